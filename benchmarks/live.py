@@ -10,8 +10,8 @@ import numpy as np
 from aiokafka import AIOKafkaConsumer, AIOKafkaProducer
 from redis import Redis
 
-from bearingwatch.models.signals import Readings, TurbineId
-from bearingwatch.models.timegrid import SLOT_S, as_text
+from bearingwatch.models.series.signals import Readings, TurbineId
+from bearingwatch.models.series.timegrid import SLOT_S, as_text
 from tests.support.rig import Rig, eventually
 
 from .workbench import Row, accepted, as_lines, cpu_s, default_rig, fleet, peak_mb, send_with_kcat, servers

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from bearingwatch.models.signals import SIGNALS
+from bearingwatch.models.series.signals import SIGNALS
 
 from .workbench import Row, fleet
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow.csv
 import pyarrow.parquet
 
-from bearingwatch.models.signals import SIGNALS
+from bearingwatch.models.series.signals import SIGNALS
 from bearingwatch.stream.scada.writer import write_parquet
 from tests.support.cli import COMMAND, environment
 

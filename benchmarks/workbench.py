@@ -12,9 +12,9 @@ import msgspec
 
 from bearingwatch.models import bundle
 from bearingwatch.models.detectors.settings import AnnSettings, TrainingSettings
-from bearingwatch.models.signals import Readings, TurbineId
+from bearingwatch.models.series.signals import Readings, TurbineId
+from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.models.simulation import SimulatedFarm
-from bearingwatch.models.timegrid import DAY_S
 from bearingwatch.models.training import train
 from bearingwatch.stream import training
 from bearingwatch.stream.config import Config

@@ -10,7 +10,7 @@ import msgspec
 from . import tensorfile
 from .detectors import AnyDetector
 from .errors import InputError
-from .signals import TurbineId
+from .series.signals import TurbineId
 
 FORMAT_VERSION = 1
 SUFFIX = ".safetensors"

@@ -6,8 +6,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .signals import Flags
-from .timegrid import DAY_S
+from .series.signals import Flags
+from .series.timegrid import DAY_S
 
 # An alarm in the six months before a failure is a true one (Beretta et al., 2021).
 WINDOW_S = 183 * DAY_S

@@ -7,17 +7,17 @@ from statistics import median
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from .alignment import Aligned, AlignState, align
 from .bundle import Bundle
 from .detectors import DETECTORS, AnyDetector
 from .detectors.ann import Ann
 from .detectors.base import CannotTrain, TrainingData
 from .detectors.settings import TrainingSettings
 from .errors import InputError
-from .imputation import FillState, fill
-from .sensors import Days, misled
-from .signals import RUNNING_ABOVE, Ints, Readings, SignalSet, TurbineId
-from .timegrid import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_WEEK, as_date
+from .series.alignment import Aligned, AlignState, align
+from .series.imputation import FillState, fill
+from .series.sensors import Days, misled
+from .series.signals import RUNNING_ABOVE, Ints, Readings, SignalSet, TurbineId
+from .series.timegrid import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_WEEK, as_date
 
 MIN_DAYS = 7
 # A year of real data has gaps, so "a year" is nearly that span with most of its days present.

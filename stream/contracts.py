@@ -8,7 +8,7 @@ from typing import Any, get_args
 
 import msgspec
 
-from bearingwatch.models.signals import MAX_ID_LENGTH, SIGNALS
+from bearingwatch.models.series.signals import MAX_ID_LENGTH, SIGNALS
 
 from .config import Config
 from .events import CLOUDEVENTS_HEADER, Alarm, Change, Maintenance

@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Sequence
 
 from bearingwatch.models.detectors.settings import AnnSettings, TrainingSettings
+from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.models.simulation import Failure, SimulatedFarm
-from bearingwatch.models.timegrid import DAY_S
 
 from .config import Config
 from .engine.assessment import Assessment

@@ -6,10 +6,10 @@ from typing import Annotated, Literal
 import numpy as np
 from msgspec import Meta, Struct
 
-from bearingwatch.models.indicators import Status
-from bearingwatch.models.sensors import SensorFault
-from bearingwatch.models.sequential import DailyRule
-from bearingwatch.models.signals import SIGNALS
+from bearingwatch.models.detectors.daily_rule import DailyRule
+from bearingwatch.models.detectors.weekly_rule import Status
+from bearingwatch.models.series.sensors import SensorFault
+from bearingwatch.models.series.signals import SIGNALS
 
 Kind = Literal["bearing", "overheat", "sensor", "model"]
 Severity = Literal["watch", "warning", "critical"]

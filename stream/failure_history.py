@@ -8,8 +8,8 @@ from msgspec import structs
 from bearingwatch.models.prognosis.cases import Case, follow
 from bearingwatch.models.prognosis.settings import PrognosisSettings
 from bearingwatch.models.prognosis.track import Day
-from bearingwatch.models.signals import TurbineId
-from bearingwatch.models.timegrid import DAY_S, NEVER, as_date
+from bearingwatch.models.series.signals import TurbineId
+from bearingwatch.models.series.timegrid import DAY_S, NEVER, as_date
 
 from . import replay
 from .engine.catalog import Catalog

@@ -9,11 +9,11 @@ import msgspec
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from bearingwatch.models.alignment import Verdict
 from bearingwatch.models.atomic import replacing
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import Readings, TurbineId
-from bearingwatch.models.timegrid import NEVER
+from bearingwatch.models.series.alignment import Verdict
+from bearingwatch.models.series.signals import Readings, TurbineId
+from bearingwatch.models.series.timegrid import NEVER
 
 from .ahead import map_ahead
 from .engine import farm, turbine

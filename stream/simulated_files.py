@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from bearingwatch.models.signals import SIGNALS
+from bearingwatch.models.series.signals import SIGNALS
+from bearingwatch.models.series.timegrid import as_text
 from bearingwatch.models.simulation import SimulatedFarm
-from bearingwatch.models.timegrid import as_text
 
 from .config import MAIN_BEARING
 from .scada.writer import write_csv, write_parquet

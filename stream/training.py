@@ -12,7 +12,7 @@ from pathlib import Path
 from bearingwatch.models import bundle
 from bearingwatch.models.atomic import replacing
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import DEFAULT_FARM, Readings, TurbineId
+from bearingwatch.models.series.signals import DEFAULT_FARM, Readings, TurbineId
 from bearingwatch.models.training import Job, Preparation, Trained, compare_within_farms, train
 
 from .config import MAIN_BEARING, Config

@@ -6,7 +6,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import get_args
 
-from bearingwatch.models.timegrid import as_date, monday_of
+from bearingwatch.models.series.timegrid import as_date, monday_of
 
 from .config import Method
 from .engine.assessment import ENSEMBLE, Assessment, Ranking

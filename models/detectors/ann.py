@@ -11,13 +11,13 @@ from typing import ClassVar, Self
 import msgspec
 import numpy as np
 
-from ..indicators import WeeklyRule
-from ..signals import Floats, Ints
-from ..timegrid import SLOTS_PER_WEEK
+from ..series.signals import Floats, Ints
+from ..series.timegrid import SLOTS_PER_WEEK
 from . import levenberg_marquardt
 from .base import CannotTrain, Scores, TrainingData, flag
 from .network import Network
 from .settings import TrainingSettings
+from .weekly_rule import WeeklyRule
 
 PAPER_INPUTS = (
     "power",

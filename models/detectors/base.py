@@ -6,10 +6,10 @@ from typing import ClassVar, Protocol, Self
 
 import numpy as np
 
-from ..indicators import WeeklyRule
-from ..sequential import DailyRule
-from ..signals import Flags, Floats, Ints
+from ..series.signals import Flags, Floats, Ints
+from .daily_rule import DailyRule
 from .settings import TrainingSettings
+from .weekly_rule import WeeklyRule
 
 # An optional input is used if it has a value in this share of the target's rows.
 _MIN_PRESENCE = 0.8

@@ -8,7 +8,7 @@ from statistics import median
 
 import numpy as np
 
-from ..signals import Floats
+from ..series.signals import Floats
 
 WINDOW_DAYS = 28
 ENSEMBLE_WEEKS = 4

@@ -19,7 +19,7 @@ import numpy as np
 from scipy.linalg import cho_solve
 from scipy.linalg.lapack import dpotrf, dtrtri
 
-from ..signals import Floats
+from ..series.signals import Floats
 from .network import Network
 
 _FIRST_DAMPING = 0.005

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg.blas import dsyrk
 
-from ..signals import Floats
+from ..series.signals import Floats
 
 # Rows worked on at a time: few enough to stay in the processor's cache.
 _BLOCK = 1024

@@ -11,10 +11,10 @@ from typing import ClassVar, Self
 import msgspec
 import numpy as np
 
-from ..indicators import WeeklyRule, weekly_counts
-from ..signals import Floats, Ints
+from ..series.signals import Floats, Ints
 from .base import CannotTrain, Scores, TrainingData, flag
 from .settings import TrainingSettings
+from .weekly_rule import WeeklyRule, weekly_counts
 
 # In order of preference: the paper kept wind speed.
 _LOADS = ("wind_speed", "power", "rotor_speed", "generator_speed")

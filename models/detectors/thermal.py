@@ -13,11 +13,11 @@ from typing import ClassVar, Self
 import msgspec
 import numpy as np
 
-from ..lag import lag_response
-from ..sequential import DailyRule
-from ..signals import RUNNING_ABOVE, Flags, Floats, Ints
-from ..timegrid import NEVER, SLOTS_PER_DAY
+from ..series.lag import lag_response
+from ..series.signals import RUNNING_ABOVE, Flags, Floats, Ints
+from ..series.timegrid import NEVER, SLOTS_PER_DAY
 from .base import CannotTrain, Scores, TrainingData
+from .daily_rule import DailyRule
 from .settings import TrainingSettings
 
 # A day is judged if it has this many judged samples.

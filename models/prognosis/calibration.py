@@ -11,7 +11,7 @@ import numpy as np
 from msgspec import Struct
 from scipy.special import ndtri, stdtrit
 
-from ..signals import Floats
+from ..series.signals import Floats
 from .cases import Case
 from .forecast import MAX_DAYS, PERCENTILES, Forecast, Percentiles
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..signals import Floats, Ints, TurbineId
+from ..series.signals import Floats, Ints, TurbineId
 from . import trend
 from .forecast import Forecast
 from .settings import PrognosisSettings

@@ -9,7 +9,7 @@ import numpy as np
 import torch
 from torch import Tensor, nn
 
-from ..signals import Floats
+from ..series.signals import Floats
 from .calibration import Estimate
 from .cases import Case, deal
 from .remaining_energy import (

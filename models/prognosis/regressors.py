@@ -15,7 +15,7 @@ from sklearn.model_selection import ParameterGrid
 from sklearn.svm import SVR
 from sklearn.tree import DecisionTreeRegressor
 
-from ..signals import Floats
+from ..series.signals import Floats
 from .calibration import Estimate
 from .cases import Case, deal
 from .remaining_life import (

@@ -10,7 +10,7 @@ import numpy as np
 from msgspec import Struct
 from scipy.special import expit, gamma, gammainc
 
-from ..signals import Floats
+from ..series.signals import Floats
 from .calibration import MIN_GWH_PER_DAY, Estimate
 from .track import COLUMN, columns, usable
 

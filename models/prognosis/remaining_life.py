@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 from msgspec import Struct
 
-from ..signals import Floats, Ints
+from ..series.signals import Floats, Ints
 from .calibration import MIN_GWH_PER_DAY, Estimate
 from .cases import Case
 from .track import COLUMN, columns

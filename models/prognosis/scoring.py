@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..signals import Floats
+from ..series.signals import Floats
 from .cases import Case
 from .forecast import PERCENTILES, Forecast
 from .track import COLUMN

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from msgspec import Struct
 
-from ..signals import Floats
-from ..timegrid import NEVER
+from ..series.signals import Floats
+from ..series.timegrid import NEVER
 from .settings import PrognosisSettings
 
 RECENT_DAYS, SEQUENCE_DAYS = 90, 10

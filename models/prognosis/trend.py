@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..signals import Floats
+from ..series.signals import Floats
 from .forecast import MAX_DAYS, Forecast
 
 NAME = "trend"

@@ -7,8 +7,8 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ..errors import InputError
-from ..signals import Flags, Floats, Ints, Readings, TurbineId
-from ..timegrid import SLOT_S, SLOTS_PER_DAY
+from ..series.signals import Flags, Floats, Ints, Readings, TurbineId
+from ..series.timegrid import SLOT_S, SLOTS_PER_DAY
 from .turbine import Weather, record, respond
 
 FARM = "simulated"

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy.signal import lfilter
 
-from ..signals import Flags, Floats
-from ..timegrid import SLOTS_PER_DAY
+from ..series.signals import Flags, Floats
+from ..series.timegrid import SLOTS_PER_DAY
 
 SLOTS_PER_YEAR = 365.25 * SLOTS_PER_DAY
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from ..signals import SIGNALS, Flags, Floats, Ints
-from ..timegrid import SLOTS_PER_DAY
+from ..series.signals import SIGNALS, Flags, Floats, Ints
+from ..series.timegrid import SLOTS_PER_DAY
 from .processes import SLOTS_PER_YEAR, drifting, lagged, spells
 
 RATED_KW, RATED_RPM, GEAR_RATIO = 2050.0, 17.2, 105.0

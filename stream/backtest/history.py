@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bearingwatch.models.evaluation import AFTERMATH_S, WINDOW_S, Confusion, Fault, Ticket
-from bearingwatch.models.signals import TurbineId
-from bearingwatch.models.timegrid import DAY_S
+from bearingwatch.models.series.signals import TurbineId
+from bearingwatch.models.series.timegrid import DAY_S
 
 from ..engine.catalog import Catalog
 from ..events import SEVERITIES, Alarm

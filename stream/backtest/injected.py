@@ -10,9 +10,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.injection import SHAPES, Shape, extra_heat_k, possible_onsets
-from bearingwatch.models.signals import RUNNING_ABOVE, Readings, TurbineId
-from bearingwatch.models.timegrid import DAY_S
+from bearingwatch.models.series.signals import RUNNING_ABOVE, Readings, TurbineId
+from bearingwatch.models.series.timegrid import DAY_S
+from bearingwatch.models.simulation.injection import SHAPES, Shape, extra_heat_k, possible_onsets
 
 from ..config import Fleet
 from ..engine import farm, turbine

@@ -4,7 +4,7 @@ from dataclasses import astuple
 from pathlib import Path
 from typing import NamedTuple
 
-from bearingwatch.models.timegrid import as_text
+from bearingwatch.models.series.timegrid import as_text
 
 from ..scada.writer import Cell, write_csv
 from . import injected

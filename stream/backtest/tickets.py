@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import msgspec
 
 from bearingwatch.models.evaluation import Ticket
-from bearingwatch.models.signals import TurbineId
-from bearingwatch.models.timegrid import DAY_S
+from bearingwatch.models.series.signals import TurbineId
+from bearingwatch.models.series.timegrid import DAY_S
 
 from ..engine import policy
 from ..engine.assessment import Assessment, Watch

@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Option
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.timegrid import DAY_S, as_date
+from bearingwatch.models.series.timegrid import DAY_S, as_date
 
 from .options import ConfigFile, Files, Models, Out, Since, Until, read, settings
 from .terminal import complain, say, table
@@ -56,7 +56,7 @@ def replay(
     config: ConfigFile = None,
 ) -> None:
     """Run the live engine over files. Needs no server."""
-    from bearingwatch.models.alignment import Verdict
+    from bearingwatch.models.series.alignment import Verdict
 
     from ..model_files import load_catalog
     from ..replay import run

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Option
 
-from bearingwatch.models.timegrid import as_text
+from bearingwatch.models.series.timegrid import as_text
 
 from .options import ConfigFile, Files, read, settings
 from .terminal import say, table

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from typer import Option
 
-from bearingwatch.models.timegrid import DAY_S, as_date
+from bearingwatch.models.series.timegrid import DAY_S, as_date
 
 from .options import Out
 from .terminal import say, table

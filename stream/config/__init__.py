@@ -6,8 +6,8 @@ from msgspec import Meta, field
 
 from bearingwatch.models.detectors.settings import TrainingSettings
 from bearingwatch.models.prognosis.settings import PrognosisSettings
-from bearingwatch.models.signals import RUNNING_ABOVE, SIGNALS, SignalSet, TurbineId
-from bearingwatch.models.timegrid import SLOT_S
+from bearingwatch.models.series.signals import RUNNING_ABOVE, SIGNALS, SignalSet, TurbineId
+from bearingwatch.models.series.timegrid import SLOT_S
 
 from .input import KEY_COLUMNS as KEY_COLUMNS
 from .input import Input as Input

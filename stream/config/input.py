@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from msgspec import Meta, field
 
-from bearingwatch.models.timegrid import DAY_S, SLOT_S
+from bearingwatch.models.series.timegrid import DAY_S, SLOT_S
 
 from .kinds import Id, Seconds, Section
 

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from bearingwatch.models.signals import MAX_ID_LENGTH
-from bearingwatch.models.timegrid import DAY_S
+from bearingwatch.models.series.signals import MAX_ID_LENGTH
+from bearingwatch.models.series.timegrid import DAY_S
 
 Id = Annotated[str, Meta(min_length=1, max_length=MAX_ID_LENGTH)]
 Name = Annotated[str, Meta(pattern=r"^[a-z][a-z0-9_]{0,63}\Z")]

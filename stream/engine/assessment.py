@@ -2,13 +2,13 @@
 
 from msgspec import Struct, field
 
-from bearingwatch.models import drift
+from bearingwatch.models.detectors import drift
+from bearingwatch.models.detectors.daily_rule import DailyRule
 from bearingwatch.models.detectors.thermal import MIN_DAY_SLOTS, Thermal
 from bearingwatch.models.prognosis.forecast import Forecast
 from bearingwatch.models.prognosis.track import Track
-from bearingwatch.models.sensors import SensorFault
-from bearingwatch.models.sequential import DailyRule
-from bearingwatch.models.timegrid import NEVER
+from bearingwatch.models.series.sensors import SensorFault
+from bearingwatch.models.series.timegrid import NEVER
 
 from ..events import ComponentDay, Indication, Kind
 from .episodes import Episode

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 from bearingwatch.models.bundle import Bundle
 from bearingwatch.models.detectors.ann import Ann
+from bearingwatch.models.detectors.daily_rule import DailyRule
 from bearingwatch.models.detectors.thermal import Thermal
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.prognosis.forecaster import Forecaster
-from bearingwatch.models.sequential import DailyRule
-from bearingwatch.models.signals import Ints, SignalSet, TurbineId
+from bearingwatch.models.series.signals import Ints, SignalSet, TurbineId
 
 from ..config import Config
 from .episodes import Subject

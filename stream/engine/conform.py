@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from bearingwatch.models.alignment import AlignState
-from bearingwatch.models.signals import SIGNALS
-from bearingwatch.models.timegrid import NEVER, SLOT_S
+from bearingwatch.models.series.alignment import AlignState
+from bearingwatch.models.series.signals import SIGNALS
+from bearingwatch.models.series.timegrid import NEVER, SLOT_S
 
 from .catalog import Catalog
 from .state import TurbineState

@@ -3,10 +3,10 @@
 import numpy as np
 
 from bearingwatch.models.detectors.thermal import MIN_DAY_SLOTS
-from bearingwatch.models.indicators import WeeklyRule
-from bearingwatch.models.sensors import Days, SensorFault, misled
-from bearingwatch.models.signals import TurbineId
-from bearingwatch.models.timegrid import SLOTS_PER_DAY
+from bearingwatch.models.detectors.weekly_rule import WeeklyRule
+from bearingwatch.models.series.sensors import Days, SensorFault, misled
+from bearingwatch.models.series.signals import TurbineId
+from bearingwatch.models.series.timegrid import SLOTS_PER_DAY
 
 from ..events import ComponentDay, DaySummary
 from .catalog import Catalog, Model

@@ -7,8 +7,8 @@ from urllib.parse import quote
 
 import msgspec
 
-from bearingwatch.models.signals import TurbineId
-from bearingwatch.models.timegrid import DAY_S, SLOT_S, as_text
+from bearingwatch.models.series.signals import TurbineId
+from bearingwatch.models.series.timegrid import DAY_S, SLOT_S, as_text
 
 from ..events import Alarm, AlarmData, Change, Evidence, Kind, Maintenance, Prognosis, Severity
 

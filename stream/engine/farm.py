@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from bearingwatch.models.timegrid import NEVER
+from bearingwatch.models.series.timegrid import NEVER
 
 from ..events import DaySummary, FarmInput, GraceOver, Maintenance
 from .catalog import Catalog

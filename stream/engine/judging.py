@@ -8,12 +8,11 @@ from typing import TypeVar
 
 import msgspec
 
-from bearingwatch.models import drift
-from bearingwatch.models.detectors import fleet
+from bearingwatch.models.detectors import drift, fleet
 from bearingwatch.models.detectors.ann import Ann
-from bearingwatch.models.sensors import SensorFault, misled
-from bearingwatch.models.signals import TurbineId
-from bearingwatch.models.timegrid import NEVER, monday_of
+from bearingwatch.models.series.sensors import SensorFault, misled
+from bearingwatch.models.series.signals import TurbineId
+from bearingwatch.models.series.timegrid import NEVER, monday_of
 
 from ..events import Alarm, DaySummary, Maintenance
 from . import maintenance, model_alarms, outlook, policy, ranking, sensor_alarms

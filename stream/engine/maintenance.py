@@ -1,7 +1,7 @@
 """What a report from the field does to a component's episodes in the farm stage."""
 
 from bearingwatch.models.prognosis.track import Track
-from bearingwatch.models.timegrid import DAY_S, NEVER
+from bearingwatch.models.series.timegrid import DAY_S, NEVER
 
 from ..events import Alarm, Maintenance
 from .assessment import Cusum, Watch

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from bearingwatch.models import drift
-from bearingwatch.models.timegrid import as_text
+from bearingwatch.models.detectors import drift
+from bearingwatch.models.series.timegrid import as_text
 
 from ..events import Alarm, Evidence
 from .assessment import Assessment, Watch

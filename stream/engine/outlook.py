@@ -6,7 +6,7 @@ from bearingwatch.models.prognosis import forecaster, trend
 from bearingwatch.models.prognosis.forecast import MAX_DAYS, Forecast, Percentiles
 from bearingwatch.models.prognosis.settings import PrognosisSettings
 from bearingwatch.models.prognosis.track import Day
-from bearingwatch.models.timegrid import as_date
+from bearingwatch.models.series.timegrid import as_date
 
 from ..events import DaySummary, Prognosis, Quantiles, Severity
 from .assessment import Assessment, Watch

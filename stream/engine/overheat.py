@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import msgspec
 import numpy as np
 
-from bearingwatch.models.signals import Floats, Ints
-from bearingwatch.models.timegrid import DAY_S, NEVER, as_text
+from bearingwatch.models.series.signals import Floats, Ints
+from bearingwatch.models.series.timegrid import DAY_S, NEVER, as_text
 
 from ..events import Alarm, Change, Evidence, Maintenance
 from .episodes import Episode, Subject, Wording

@@ -14,8 +14,8 @@ severity have been calm for `clear_after_weeks`.
 from bearingwatch.models.detectors.ann import Ann
 from bearingwatch.models.detectors.thermal import Thermal
 from bearingwatch.models.prognosis.settings import PrognosisSettings
-from bearingwatch.models.sensors import misled
-from bearingwatch.models.timegrid import DAY_S, as_date, as_text
+from bearingwatch.models.series.sensors import misled
+from bearingwatch.models.series.timegrid import DAY_S, as_date, as_text
 
 from ..config import Alarms
 from ..events import SEVERITIES, Alarm, Change, Evidence, Indication, Severity

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from bearingwatch.models.detectors import fleet
-from bearingwatch.models.indicators import Status
+from bearingwatch.models.detectors.weekly_rule import Status
 
 from ..config import Fleet
 from ..events import DaySummary, Indication

@@ -8,9 +8,9 @@ import numpy as np
 
 from bearingwatch.models.detectors import Detector
 from bearingwatch.models.detectors.base import Scores
-from bearingwatch.models.imputation import Filled
-from bearingwatch.models.signals import Floats, Ints
-from bearingwatch.models.timegrid import SLOTS_PER_DAY
+from bearingwatch.models.series.imputation import Filled
+from bearingwatch.models.series.signals import Floats, Ints
+from bearingwatch.models.series.timegrid import SLOTS_PER_DAY
 
 from .state import DetectorState, Latest
 from .weeks import Tally

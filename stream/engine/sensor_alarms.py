@@ -1,7 +1,7 @@
 """The sensor episode: a watch at first, and a ticket after three bad days or seven with glitches."""
 
-from bearingwatch.models.sensors import SensorFault, Symptom, max_jump_k, misled
-from bearingwatch.models.timegrid import DAY_S, as_date, as_text
+from bearingwatch.models.series.sensors import SensorFault, Symptom, max_jump_k, misled
+from bearingwatch.models.series.timegrid import DAY_S, as_date, as_text
 
 from ..events import Alarm, Change, Evidence
 from .assessment import Assessment, Watch

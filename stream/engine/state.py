@@ -3,10 +3,10 @@
 import numpy as np
 from msgspec import Struct, field
 
-from bearingwatch.models.alignment import AlignState
-from bearingwatch.models.imputation import FillState
-from bearingwatch.models.signals import Floats, Ints
-from bearingwatch.models.timegrid import NEVER
+from bearingwatch.models.series.alignment import AlignState
+from bearingwatch.models.series.imputation import FillState
+from bearingwatch.models.series.signals import Floats, Ints
+from bearingwatch.models.series.timegrid import NEVER
 
 from ..events import Maintenance
 from .catalog import Catalog

@@ -7,10 +7,10 @@ from itertools import pairwise
 import msgspec
 import numpy as np
 
-from bearingwatch.models.alignment import Aligned, AlignState, Verdict, align, in_order, to_ticks
-from bearingwatch.models.imputation import fill
-from bearingwatch.models.signals import Floats, Ints, Readings, TurbineId
-from bearingwatch.models.timegrid import DAY_S, SLOT_S, SLOTS_PER_DAY
+from bearingwatch.models.series.alignment import Aligned, AlignState, Verdict, align, in_order, to_ticks
+from bearingwatch.models.series.imputation import fill
+from bearingwatch.models.series.signals import Floats, Ints, Readings, TurbineId
+from bearingwatch.models.series.timegrid import DAY_S, SLOT_S, SLOTS_PER_DAY
 
 from ..events import Alarm, DaySummary, Maintenance
 from .catalog import Catalog, Model

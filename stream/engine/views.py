@@ -7,7 +7,7 @@ from msgspec import Struct
 from bearingwatch.models.detectors.ann import Ann
 from bearingwatch.models.detectors.thermal import Thermal
 from bearingwatch.models.prognosis.forecast import Forecast
-from bearingwatch.models.timegrid import NEVER
+from bearingwatch.models.series.timegrid import NEVER
 
 from ..events import Kind, Severity
 from .assessment import ENSEMBLE, Watch

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from msgspec import Struct
 
-from bearingwatch.models.indicators import Status, WeeklyRule
-from bearingwatch.models.sequential import DailyRule
-from bearingwatch.models.timegrid import NEVER, SLOTS_PER_WEEK, monday_of
+from bearingwatch.models.detectors.daily_rule import DailyRule
+from bearingwatch.models.detectors.weekly_rule import Status, WeeklyRule
+from bearingwatch.models.series.timegrid import NEVER, SLOTS_PER_WEEK, monday_of
 
 from ..events import Indication
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from jinja2 import Environment, StrictUndefined
 
 from bearingwatch.models.atomic import replacing
-from bearingwatch.models.timegrid import DAY_S, as_date
+from bearingwatch.models.series.timegrid import DAY_S, as_date
 
 from ..replay import Replay
 from ..scada.work_orders import WorkOrder

@@ -8,7 +8,7 @@ from datetime import date
 from statistics import fmean
 from typing import NamedTuple
 
-from bearingwatch.models.timegrid import as_date
+from bearingwatch.models.series.timegrid import as_date
 
 from ..engine.assessment import Assessment
 from ..weekly import METHODS

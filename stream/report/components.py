@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import fmean
 
-from bearingwatch.models.timegrid import DAY_S
+from bearingwatch.models.series.timegrid import DAY_S
 
 from ..engine.assessment import Assessment
 from ..events import SEVERITIES, Alarm

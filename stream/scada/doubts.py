@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import RUNNING_ABOVE, Floats
-from bearingwatch.models.timegrid import as_text
+from bearingwatch.models.series.signals import RUNNING_ABOVE, Floats
+from bearingwatch.models.series.timegrid import as_text
 
 from ..config import MAIN_BEARING, Config
 from . import advice

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import Flags, Ints
+from bearingwatch.models.series.signals import Flags, Ints
 
 from ..config import Input
 from . import advice, keys, times

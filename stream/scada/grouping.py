@@ -7,7 +7,7 @@ from itertools import pairwise
 import numpy as np
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import Flags, Floats, Ints
+from bearingwatch.models.series.signals import Flags, Floats, Ints
 
 from ..ahead import map_ahead
 from .layout import Channel

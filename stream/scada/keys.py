@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import MAX_ID_LENGTH, Ints
+from bearingwatch.models.series.signals import MAX_ID_LENGTH, Ints
 
 from ..config import Input
 from .formats.opening import Origin

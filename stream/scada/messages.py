@@ -12,8 +12,8 @@ import msgspec
 from msgspec.structs import astuple
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import MAX_ID_LENGTH, TurbineId
-from bearingwatch.models.timegrid import as_text
+from bearingwatch.models.series.signals import MAX_ID_LENGTH, TurbineId
+from bearingwatch.models.series.timegrid import as_text
 
 from ..engine.catalog import Catalog, UnknownTurbine
 from .keys import zone_of

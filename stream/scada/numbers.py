@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import Flags, Floats
+from bearingwatch.models.series.signals import Flags, Floats
 
 # In lower case. The last are the states that historians write in place of a value.
 MISSING = (

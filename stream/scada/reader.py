@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import Readings
-from bearingwatch.models.timegrid import SLOT_S, as_text
+from bearingwatch.models.series.signals import Readings
+from bearingwatch.models.series.timegrid import SLOT_S, as_text
 
 from ..config import Config
 from . import advice, doubts

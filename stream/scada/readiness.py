@@ -8,9 +8,9 @@ from bearingwatch.models import training
 from bearingwatch.models.detectors import pca, thermal
 from bearingwatch.models.detectors.ann import PAPER_INPUTS
 from bearingwatch.models.detectors.base import TrainingData
-from bearingwatch.models.indicators import weekly_counts
-from bearingwatch.models.signals import RUNNING_ABOVE, Readings
-from bearingwatch.models.timegrid import SLOT_S, SLOTS_PER_DAY
+from bearingwatch.models.detectors.weekly_rule import weekly_counts
+from bearingwatch.models.series.signals import RUNNING_ABOVE, Readings
+from bearingwatch.models.series.timegrid import SLOT_S, SLOTS_PER_DAY
 
 from ..config import Config
 from .reader import period_problem

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearingwatch.models.signals import Floats, Ints, Readings
+from bearingwatch.models.series.signals import Floats, Ints, Readings
 
 # Two exports of one value may be rounded differently.
 _SAME_WITHIN = 0.051

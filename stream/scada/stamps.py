@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from bearingwatch.models.timegrid import DAY_S, EARLIEST_S
+from bearingwatch.models.series.timegrid import DAY_S, EARLIEST_S
 
 ORDERS = ("dmy", "mdy", "ymd")
 # Splits a stamp in lower case. Arrow runs it too, so it keeps to the syntax that RE2 shares.

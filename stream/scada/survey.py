@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bearingwatch.models.signals import RUNNING_ABOVE, Floats, Ints, Readings, SignalSet
-from bearingwatch.models.timegrid import SLOT_S, as_text
+from bearingwatch.models.series.signals import RUNNING_ABOVE, Floats, Ints, Readings, SignalSet
+from bearingwatch.models.series.timegrid import SLOT_S, as_text
 
 from .reader import Scada
 from .series import usual_step_s

@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import Flags, Ints
-from bearingwatch.models.timegrid import DAY_S, EARLIEST_S
+from bearingwatch.models.series.signals import Flags, Ints
+from bearingwatch.models.series.timegrid import DAY_S, EARLIEST_S
 
 from . import stamps
 

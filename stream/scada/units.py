@@ -6,7 +6,7 @@ import unicodedata
 from typing import NamedTuple, TypeVar
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import Floats
+from bearingwatch.models.series.signals import Floats
 
 _Values = TypeVar("_Values", float, Floats)
 

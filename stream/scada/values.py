@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow.compute as pc
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import Flags, Floats
+from bearingwatch.models.series.signals import Flags, Floats
 
 from .formats.table import Numeric, Rows
 from .names import Names

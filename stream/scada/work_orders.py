@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import Ints
+from bearingwatch.models.series.signals import Ints
 
 from ..config import MAIN_BEARING, Config, Input
 from . import advice, keys, times

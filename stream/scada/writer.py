@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.parquet
 
 from bearingwatch.models.atomic import replacing
-from bearingwatch.models.signals import SIGNALS, Readings, TurbineId
+from bearingwatch.models.series.signals import SIGNALS, Readings, TurbineId
 
 Cell = str | float | None
 

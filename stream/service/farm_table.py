@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import msgspec
 
 from bearingwatch.models.detectors.ann import Ann
-from bearingwatch.models.signals import SIGNALS
-from bearingwatch.models.timegrid import DAY_S, EARLIEST_S, SLOT_S
+from bearingwatch.models.series.signals import SIGNALS
+from bearingwatch.models.series.timegrid import DAY_S, EARLIEST_S, SLOT_S
 
 from ..config import Config
 from ..engine import farm

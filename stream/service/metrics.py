@@ -5,10 +5,10 @@ from collections.abc import Iterable
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from bearingwatch.models.indicators import WeeklyRule
+from bearingwatch.models.detectors.weekly_rule import WeeklyRule
 from bearingwatch.models.prognosis.forecast import PERCENTILES
-from bearingwatch.models.signals import TurbineId
-from bearingwatch.models.timegrid import DAY_S, NEVER, SLOT_S, SLOTS_PER_WEEK
+from bearingwatch.models.series.signals import TurbineId
+from bearingwatch.models.series.timegrid import DAY_S, NEVER, SLOT_S, SLOTS_PER_WEEK
 
 from ..engine.catalog import Catalog, Model
 from ..engine.state import ComponentState, TurbineState

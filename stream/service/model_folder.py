@@ -7,7 +7,7 @@ from bearingwatch.models import bundle
 from bearingwatch.models.bundle import Bundle
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.prognosis import forecaster
-from bearingwatch.models.signals import TurbineId
+from bearingwatch.models.series.signals import TurbineId
 
 from ..config import Config
 from ..engine.catalog import Catalog, Model

@@ -9,7 +9,7 @@ import numpy as np
 from aiokafka.errors import KafkaError
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.timegrid import as_text
+from bearingwatch.models.series.timegrid import as_text
 
 from ..config import Config
 from ..events import Maintenance

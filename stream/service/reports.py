@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import msgspec
 
-from bearingwatch.models.timegrid import EARLIEST_S
+from bearingwatch.models.series.timegrid import EARLIEST_S
 
 from ..engine.catalog import Catalog, UnknownTurbine
 from ..events import Maintenance

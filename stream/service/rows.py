@@ -7,7 +7,7 @@ import msgspec
 import numpy as np
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import TurbineId
+from bearingwatch.models.series.signals import TurbineId
 
 from ..engine.judging import FarmState, Member
 from ..engine.state import TurbineState

@@ -7,8 +7,8 @@ from msgspec import Struct
 from redis.exceptions import RedisError
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import TurbineId
-from bearingwatch.models.timegrid import as_date, as_text
+from bearingwatch.models.series.signals import TurbineId
+from bearingwatch.models.series.timegrid import as_date, as_text
 
 from ..config import Config
 from ..engine import outlook

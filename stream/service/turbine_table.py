@@ -9,9 +9,9 @@ from dataclasses import dataclass, field
 import msgspec
 import numpy as np
 
-from bearingwatch.models.alignment import Verdict
-from bearingwatch.models.signals import Ints, Readings, TurbineId
-from bearingwatch.models.timegrid import as_text
+from bearingwatch.models.series.alignment import Verdict
+from bearingwatch.models.series.signals import Ints, Readings, TurbineId
+from bearingwatch.models.series.timegrid import as_text
 
 from ..engine import turbine
 from ..engine.catalog import Catalog

@@ -8,7 +8,7 @@ import pytest
 
 from bearingwatch.models import bundle
 from bearingwatch.models.prognosis import forecaster
-from bearingwatch.models.signals import Readings, TurbineId
+from bearingwatch.models.series.signals import Readings, TurbineId
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.engine import farm, turbine
 from bearingwatch.stream.events import FarmInput, GraceOver

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bearingwatch.models import alignment
-from bearingwatch.models.alignment import AlignState, Verdict, align
-from bearingwatch.models.signals import Readings
+from bearingwatch.models.series import alignment
+from bearingwatch.models.series.alignment import AlignState, Verdict, align
+from bearingwatch.models.series.signals import Readings
 from bearingwatch.stream.service.rows import encode
 
 HOUR = 3600

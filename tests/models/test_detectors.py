@@ -9,8 +9,8 @@ from bearingwatch.models.detectors import DETECTORS
 from bearingwatch.models.detectors.ann import Ann
 from bearingwatch.models.detectors.base import TrainingData
 from bearingwatch.models.detectors.pca import Pca
-from bearingwatch.models.indicators import WeeklyRule
-from bearingwatch.models.signals import SIGNALS, SignalSet
+from bearingwatch.models.detectors.weekly_rule import WeeklyRule
+from bearingwatch.models.series.signals import SIGNALS, SignalSet
 from tests.support.farm import QUICK
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from bearingwatch.models.evaluation import Confusion, Fault, Ticket
-from bearingwatch.models.injection import extra_heat_k, possible_onsets
+from bearingwatch.models.simulation.injection import extra_heat_k, possible_onsets
 
 DAY = 86_400
 

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.interpolate import PchipInterpolator
 
-from bearingwatch.models.imputation import FillState, fill
+from bearingwatch.models.series.imputation import FillState, fill
 
 NAN = np.nan
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import SIGNALS, SignalSet
+from bearingwatch.models.series.signals import SIGNALS, SignalSet
 from bearingwatch.models.simulation import SimulatedFarm
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.scada.reader import read_scada

@@ -6,9 +6,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from bearingwatch.models.detectors.base import TrainingData
+from bearingwatch.models.detectors.daily_rule import DailyRule
 from bearingwatch.models.detectors.thermal import Thermal
-from bearingwatch.models.sequential import DailyRule
-from bearingwatch.models.signals import SIGNALS, SignalSet
+from bearingwatch.models.series.signals import SIGNALS, SignalSet
 from tests.support.farm import QUICK
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import SIGNALS, Readings, SignalSet
+from bearingwatch.models.series.signals import SIGNALS, Readings, SignalSet
 from bearingwatch.models.training import Job, Preparation, compare_within_farms, train
 from tests.support.farm import BEARING, QUICK, between, heated
 

@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from bearingwatch.models.signals import SIGNALS
+from bearingwatch.models.series.signals import SIGNALS
 from bearingwatch.stream.scada.writer import write_parquet
 from tests.support.cli import bearingwatch
 from tests.support.farm import heated

@@ -4,7 +4,7 @@ from html.parser import HTMLParser
 import msgspec
 import pytest
 
-from bearingwatch.models.signals import SIGNALS, TurbineId
+from bearingwatch.models.series.signals import SIGNALS, TurbineId
 from bearingwatch.stream import replay
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.engine.catalog import Catalog

@@ -4,8 +4,8 @@ import pytest
 
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.prognosis import regressors
-from bearingwatch.models.signals import SIGNALS
-from bearingwatch.models.timegrid import as_text
+from bearingwatch.models.series.signals import SIGNALS
+from bearingwatch.models.series.timegrid import as_text
 from bearingwatch.stream import api
 from bearingwatch.stream.cli import app
 from bearingwatch.stream.scada.writer import write_parquet

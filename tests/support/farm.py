@@ -8,9 +8,9 @@ import numpy as np
 
 from bearingwatch.models.bundle import load_all
 from bearingwatch.models.detectors.settings import AnnSettings, TrainingSettings
-from bearingwatch.models.signals import SIGNALS, Readings
+from bearingwatch.models.series.signals import SIGNALS, Readings
+from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.models.simulation import SimulatedFarm
-from bearingwatch.models.timegrid import DAY_S
 from bearingwatch.stream import replay, training
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.engine.catalog import Catalog

@@ -9,8 +9,8 @@ from bearingwatch.models.prognosis import training
 from bearingwatch.models.prognosis.cases import follow
 from bearingwatch.models.prognosis.settings import PrognosisSettings
 from bearingwatch.models.prognosis.track import Day
-from bearingwatch.models.signals import SIGNALS, Readings, TurbineId
-from bearingwatch.models.timegrid import DAY_S
+from bearingwatch.models.series.signals import SIGNALS, Readings, TurbineId
+from bearingwatch.models.series.timegrid import DAY_S
 
 SETTINGS = PrognosisSettings()
 ONSET_DAY = 30

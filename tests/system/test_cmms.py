@@ -10,7 +10,7 @@ from pathlib import Path
 
 from redis import Redis
 
-from bearingwatch.models.timegrid import as_text
+from bearingwatch.models.series.timegrid import as_text
 from bearingwatch.stream.events import Maintenance
 from bearingwatch.stream.service.outbox import Outgoing
 from tests.support.farm import between

@@ -5,7 +5,7 @@ import signal
 import pytest
 
 from bearingwatch.models.prognosis import forecaster
-from bearingwatch.models.timegrid import DAY_S
+from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.stream import replay
 from bearingwatch.stream.model_files import load_catalog
 from tests.support.farm import as_scada, between

@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.csv
 
-from bearingwatch.models.signals import Ints
+from bearingwatch.models.series.signals import Ints
 
 from ...ahead import map_ahead
 from ..numbers import MISSING, decimal_mark

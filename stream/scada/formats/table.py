@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.signals import Floats, Ints
+from bearingwatch.models.series.signals import Floats, Ints
 
 # Whether a cell is a column name that the caller knows. It tells a header from the titles around it.
 Recognises = Callable[[str], bool]

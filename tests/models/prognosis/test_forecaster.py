@@ -10,7 +10,7 @@ from bearingwatch.models.prognosis.calibration import Calibration, Estimate
 from bearingwatch.models.prognosis.cases import follow
 from bearingwatch.models.prognosis.forecast import Forecast
 from bearingwatch.models.prognosis.track import Track
-from bearingwatch.models.signals import TurbineId
+from bearingwatch.models.series.signals import TurbineId
 from tests.support.wear import QUICK_GRIDS, SETTINGS, fleet, quickly_trained, wearing
 
 METHODS = ("trend", "remaining_life", "remaining_energy")

@@ -7,7 +7,7 @@ from sklearn.model_selection import ParameterGrid
 from bearingwatch.models.prognosis import regressors
 from bearingwatch.models.prognosis.cases import follow
 from bearingwatch.models.prognosis.remaining_life import health_labels, wear_span
-from bearingwatch.models.signals import TurbineId
+from bearingwatch.models.series.signals import TurbineId
 from tests.support.wear import ONSET_DAY, QUICK_GRIDS, SETTINGS, day, fleet
 
 X = np.random.default_rng(0).random((400, 4))

@@ -6,7 +6,7 @@ import pytest
 from bearingwatch.models.prognosis.cases import deal, follow
 from bearingwatch.models.prognosis.settings import PrognosisSettings
 from bearingwatch.models.prognosis.track import FEATURES, Track
-from bearingwatch.models.signals import TurbineId
+from bearingwatch.models.series.signals import TurbineId
 from tests.support.wear import SETTINGS, day, fleet
 
 

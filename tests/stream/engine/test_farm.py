@@ -4,7 +4,7 @@ import msgspec
 import pytest
 from cloudevents.core.formats.json import JSONFormat
 
-from bearingwatch.models.signals import TurbineId
+from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.engine import farm as stage
 from bearingwatch.stream.engine.episodes import Subject, Wording

@@ -3,8 +3,8 @@ import csv
 import pytest
 
 from bearingwatch.models.prognosis.settings import PrognosisSettings
-from bearingwatch.models.signals import SIGNALS, Readings
-from bearingwatch.models.timegrid import DAY_S
+from bearingwatch.models.series.signals import SIGNALS, Readings
+from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.stream import failure_history, replay
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.engine.catalog import Catalog

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from bearingwatch.models.signals import Readings
-from bearingwatch.models.timegrid import as_text
+from bearingwatch.models.series.signals import Readings
+from bearingwatch.models.series.timegrid import as_text
 from bearingwatch.stream.config import Alarms, Config, Fleet
 from bearingwatch.stream.engine import farm as stage
 from bearingwatch.stream.engine import turbine

@@ -4,8 +4,8 @@ import msgspec
 import numpy as np
 import pytest
 
-from bearingwatch.models.signals import SIGNALS, Readings
-from bearingwatch.models.timegrid import DAY_S
+from bearingwatch.models.series.signals import SIGNALS, Readings
+from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.stream.config import Component, Config, Input, Seconds
 from bearingwatch.stream.engine import turbine
 from bearingwatch.stream.engine.catalog import Catalog

@@ -1,6 +1,6 @@
 import pytest
 
-from bearingwatch.models.indicators import WeeklyRule
+from bearingwatch.models.detectors.weekly_rule import WeeklyRule
 from bearingwatch.stream.engine.weeks import Tally, Week
 
 MONDAY = 19_723

@@ -4,7 +4,7 @@ import random
 import numpy as np
 import pytest
 
-from bearingwatch.models.signals import SIGNALS
+from bearingwatch.models.series.signals import SIGNALS
 from bearingwatch.stream.config import Config, Input
 from bearingwatch.stream.scada.messages import Refused, SampleDecoder
 from bearingwatch.stream.service.publish import messages

@@ -6,8 +6,8 @@ from typing import Literal
 import msgspec
 import numpy as np
 
-from .signals import Flags, Ints
-from .timegrid import SLOTS_PER_DAY, SLOTS_PER_WEEK
+from ..series.signals import Flags, Ints
+from ..series.timegrid import SLOTS_PER_DAY, SLOTS_PER_WEEK
 
 Status = Literal["firing", "healthy", "unknown", "too_few_turbines"]
 

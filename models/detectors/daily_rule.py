@@ -5,7 +5,7 @@ from typing import Self
 import msgspec
 import numpy as np
 
-from .signals import Floats
+from ..series.signals import Floats
 
 # Turbines with no known fault sit 2 K, at times 3 K, off their model for weeks. Less of that is left
 # where there are enough neighbours to take out what the farm shares.

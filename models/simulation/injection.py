@@ -4,9 +4,9 @@ from typing import Literal, get_args
 
 import numpy as np
 
-from .signals import Floats, Ints
-from .simulation.processes import lagged
-from .timegrid import DAY_S
+from ..series.signals import Floats, Ints
+from ..series.timegrid import DAY_S
+from .processes import lagged
 
 Shape = Literal["step", "ramp", "load"]
 SHAPES: tuple[Shape, ...] = get_args(Shape)

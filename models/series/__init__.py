@@ -1,0 +1,1 @@
+"""Signals on the time grid: alignment, filling, lags, and the signs of a failed sensor."""
