@@ -25,7 +25,7 @@ benchmark: .venv/.installed-benchmark
 	$(BIN)/python -m benchmarks $(ONLY)
 
 contracts: .venv/.installed
-	$(BIN)/python -m bearingwatch.stream.contracts docs/contracts
+	$(BIN)/python -m bearingwatch.stream.service.contracts docs/contracts
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -8,13 +8,13 @@ from pathlib import Path
 
 from bearingwatch.models.detectors.settings import AnnSettings, TrainingSettings
 from bearingwatch.models.simulation import SimulatedFarm
-from bearingwatch.stream import replay, training
-from bearingwatch.stream.backtest import history, injected, tables
 from bearingwatch.stream.config import Config, Fleet
 from bearingwatch.stream.engine.catalog import Catalog
-from bearingwatch.stream.scada.reader import Scada, Span, read_scada
-from bearingwatch.stream.simulated_files import SCADA_FILE, WORK_ORDERS_FILE, write_farm
-from bearingwatch.stream.work_log import WorkLog
+from bearingwatch.stream.offline import replay, training
+from bearingwatch.stream.offline.backtest import history, injected, tables
+from bearingwatch.stream.offline.simulated_files import SCADA_FILE, WORK_ORDERS_FILE, write_farm
+from bearingwatch.stream.offline.work_log import WorkLog
+from bearingwatch.stream.scada.files.reader import Scada, Span, read_scada
 from tests.support.needs import SHARED_DATA
 
 from .workbench import Row

@@ -17,12 +17,12 @@ from bearingwatch.models.prognosis.cases import Case
 from bearingwatch.models.prognosis.remaining_life import health_labels
 from bearingwatch.models.prognosis.training import Training, train
 from bearingwatch.models.simulation import SimulatedFarm
-from bearingwatch.stream import failure_history, training
 from bearingwatch.stream.config import Config
-from bearingwatch.stream.model_files import load_catalog
-from bearingwatch.stream.scada.reader import Span, read_scada
-from bearingwatch.stream.simulated_files import SCADA_FILE, WORK_ORDERS_FILE, write_farm
-from bearingwatch.stream.work_log import WorkLog
+from bearingwatch.stream.offline import failure_history, training
+from bearingwatch.stream.offline.model_files import load_catalog
+from bearingwatch.stream.offline.simulated_files import SCADA_FILE, WORK_ORDERS_FILE, write_farm
+from bearingwatch.stream.offline.work_log import WorkLog
+from bearingwatch.stream.scada.files.reader import Span, read_scada
 
 from .workbench import Row
 

@@ -18,7 +18,7 @@ _CHILD = """
 import re, sys, time, pandas
 from pathlib import Path
 from bearingwatch.stream.config import Config
-from bearingwatch.stream.scada.reader import read_scada
+from bearingwatch.stream.scada.files.reader import read_scada
 path, began = Path(sys.argv[1]), time.perf_counter()
 rows = {rows}
 seconds = time.perf_counter() - began

@@ -10,7 +10,7 @@ import pyarrow.csv
 import pyarrow.parquet
 
 from bearingwatch.models.series.signals import SIGNALS
-from bearingwatch.stream.scada.writer import write_parquet
+from bearingwatch.stream.scada.files.writer import write_parquet
 from tests.support.cli import COMMAND, environment
 
 from .workbench import Row, fleet, models_for

@@ -11,8 +11,8 @@ from sklearn.neural_network import MLPRegressor
 from bearingwatch.models.detectors.ann import PAPER_INPUTS
 from bearingwatch.models.training import train
 from bearingwatch.stream.config import Config
-from bearingwatch.stream.scada.reader import read_scada
-from bearingwatch.stream.training import plan
+from bearingwatch.stream.offline.training import plan
+from bearingwatch.stream.scada.files.reader import read_scada
 from tests.support.needs import SHARED_DATA
 
 from .workbench import Row

@@ -16,9 +16,9 @@ from bearingwatch.models.series.signals import Readings, TurbineId
 from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.models.simulation import SimulatedFarm
 from bearingwatch.models.training import train
-from bearingwatch.stream import training
 from bearingwatch.stream.config import Config
-from bearingwatch.stream.scada.reader import merged
+from bearingwatch.stream.offline import training
+from bearingwatch.stream.scada.files.reader import merged
 from bearingwatch.stream.service.publish import messages
 from tests.support.farm import as_scada
 from tests.support.rig import Rig

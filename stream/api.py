@@ -8,15 +8,15 @@ from pathlib import Path
 from bearingwatch.models.bundle import bundle_path
 from bearingwatch.models.errors import InputError
 
-from . import replay as replaying
-from . import training
 from .config import Config
 from .config.sources import load_config
 from .events import Alarm
-from .model_files import load_catalog
+from .offline import replay as replaying
+from .offline import training
+from .offline.model_files import load_catalog
+from .offline.work_log import WorkLog
 from .report import write_report
-from .scada.reader import Scada, Span, read_scada
-from .work_log import WorkLog
+from .scada.files.reader import Scada, Span, read_scada
 
 __all__ = ["Alarm", "InputError", "replay", "train"]
 

@@ -25,12 +25,12 @@ def backtest(
 ) -> None:
     """Measure failures caught, lead times and false tickets."""
 
-    from .. import replay
-    from ..backtest import history, injected, tables
-    from ..model_files import load_catalog
+    from ..offline import replay
+    from ..offline.backtest import history, injected, tables
+    from ..offline.model_files import load_catalog
+    from ..offline.work_log import WorkLog
     from ..report import write_report
-    from ..scada.reader import Span
-    from ..work_log import WorkLog
+    from ..scada.files.reader import Span
 
     chosen = settings(config)
     catalog = load_catalog(models, chosen)

@@ -25,7 +25,7 @@ def train(
     """Train a model of each turbine on its healthy data."""
     from bearingwatch.models.bundle import bundle_path
 
-    from ..training import plan
+    from ..offline.training import plan
     from .progress import train_showing_progress
 
     chosen = settings(config)
@@ -58,11 +58,11 @@ def replay(
     """Run the live engine over files. Needs no server."""
     from bearingwatch.models.series.alignment import Verdict
 
-    from ..model_files import load_catalog
-    from ..replay import run
+    from ..offline.model_files import load_catalog
+    from ..offline.replay import run
+    from ..offline.work_log import WorkLog
     from ..report import write_report
-    from ..scada.reader import Span
-    from ..work_log import WorkLog
+    from ..scada.files.reader import Span
 
     chosen = settings(config)
     catalog = load_catalog(models, chosen)

@@ -17,9 +17,9 @@ def inspect(
     csv: Annotated[bool, Option("--csv", help="Print the rows as they were read.")] = False,
 ) -> None:
     """Show how the files are read, and what they hold."""
-    from ..scada.readiness import readiness
-    from ..scada.survey import as_rows, survey
-    from ..scada.writer import print_csv
+    from ..scada.files.readiness import readiness
+    from ..scada.files.survey import as_rows, survey
+    from ..scada.files.writer import print_csv
 
     chosen = settings(config)
     scada = read(files, chosen)

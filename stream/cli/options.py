@@ -10,7 +10,7 @@ from .terminal import complain
 
 if TYPE_CHECKING:
     from ..config import Config
-    from ..scada.reader import Scada
+    from ..scada.files.reader import Scada
 
 Files = Annotated[
     list[Path],
@@ -39,7 +39,7 @@ def settings(path: Path | None, flags: Mapping[str, object] | None = None) -> "C
 
 
 def read(files: list[Path], config: "Config", since: str | None = None, until: str | None = None) -> "Scada":
-    from ..scada.reader import Span, read_scada
+    from ..scada.files.reader import Span, read_scada
 
     scada = read_scada(files, config, Span.parse(since, until))
     for note in scada.notes:

@@ -29,8 +29,8 @@ def train_prognosis(
     from bearingwatch.models.prognosis import forecaster, training
 
     from ..engine.catalog import Catalog
-    from ..failure_history import gather
-    from ..work_log import WorkLog
+    from ..offline.failure_history import gather
+    from ..offline.work_log import WorkLog
 
     chosen, progress = settings(config), ticker("training")
     # Without the stored prognosis models, so that a damaged one can be replaced.

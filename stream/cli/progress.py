@@ -9,7 +9,7 @@ from rich.progress import Progress, SpinnerColumn, TaskID, TextColumn, TimeElaps
 
 from bearingwatch.models.training import Job
 
-from .. import training
+from ..offline import training
 from .terminal import complain, printable
 
 _LOG_EVERY_S = 5.0

@@ -24,7 +24,7 @@ def simulate(
     """Write a simulated farm's SCADA and work orders."""
     from bearingwatch.models.simulation import SimulatedFarm
 
-    from ..simulated_files import SCADA_FILE, WORK_ORDERS_FILE, write_farm
+    from ..offline.simulated_files import SCADA_FILE, WORK_ORDERS_FILE, write_farm
 
     farm = SimulatedFarm(
         turbines,
@@ -45,13 +45,13 @@ def simulate(
 
 def demo(out: Out = Path("demo-output")) -> None:
     """Simulate a farm, train on it, and show its alarms."""
-    from .. import demo as story
-    from .. import replay, training
     from ..engine.catalog import Catalog
+    from ..offline import demo as story
+    from ..offline import replay, training
+    from ..offline.simulated_files import SCADA_FILE, WORK_ORDERS_FILE, write_farm
+    from ..offline.work_log import WorkLog
     from ..report import write_report
-    from ..scada.reader import Span, read_scada
-    from ..simulated_files import SCADA_FILE, WORK_ORDERS_FILE, write_farm
-    from ..work_log import WorkLog
+    from ..scada.files.reader import Span, read_scada
     from .progress import train_showing_progress
 
     farm, config, files = story.farm(), story.config(), [out / SCADA_FILE]

@@ -10,13 +10,13 @@ from jinja2 import Environment, StrictUndefined
 from bearingwatch.models.atomic import replacing
 from bearingwatch.models.series.timegrid import DAY_S, as_date
 
-from ..replay import Replay
-from ..scada.work_orders import WorkOrder
+from ..offline.replay import Replay
+from ..scada.files.work_orders import WorkOrder
 from . import charts
 from .components import ranked_components
 
 if TYPE_CHECKING:
-    from ..backtest.tables import Table
+    from ..offline.backtest.tables import Table
 
 
 def write_report(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from bearingwatch.models.series.timegrid import as_date
 
 from ..engine.assessment import Assessment
-from ..weekly import METHODS
+from ..offline.weekly import METHODS
 from .components import Component
 
 # A longer series is averaged down to this, which bounds the page's size.

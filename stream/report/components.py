@@ -8,9 +8,9 @@ from bearingwatch.models.series.timegrid import DAY_S
 
 from ..engine.assessment import Assessment
 from ..events import SEVERITIES, Alarm
-from ..replay import Replay
-from ..scada.work_orders import WorkOrder
-from ..weekly import Key, Week, by_week
+from ..offline.replay import Replay
+from ..offline.weekly import Key, Week, by_week
+from ..scada.files.work_orders import WorkOrder
 
 _OF_THE_BEARING = ("bearing", "overheat")
 

@@ -1,1 +1,1 @@
-"""Users' files and column names, as canonical samples."""
+"""What a reading means: names, units, numbers and times. `files` and `messages` are the two ways in."""

@@ -16,7 +16,7 @@ from ..engine import farm
 from ..engine.judging import FarmState
 from ..engine.views import FarmView
 from ..events import DaySummary, FarmInput, GraceOver, Maintenance
-from ..scada.messages import SampleDecoder
+from ..scada.messages.decoder import SampleDecoder
 from . import rows
 from .changes import Changes
 from .outbox import Outgoing, Record

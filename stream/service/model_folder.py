@@ -11,7 +11,7 @@ from bearingwatch.models.series.signals import TurbineId
 
 from ..config import Config
 from ..engine.catalog import Catalog, Model
-from ..scada.messages import SampleDecoder
+from ..scada.messages.decoder import SampleDecoder
 
 log = logging.getLogger(__name__)
 

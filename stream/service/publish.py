@@ -13,8 +13,8 @@ from bearingwatch.models.series.timegrid import as_text
 
 from ..config import Config
 from ..events import Maintenance
+from ..scada.files.reader import Scada, require_period
 from ..scada.names import Names
-from ..scada.reader import Scada, require_period
 from .outbox import Outgoing, Relay
 from .topics import ensure_topics
 

@@ -12,7 +12,7 @@ from bearingwatch.models.series.timegrid import EARLIEST_S
 
 from ..engine.catalog import Catalog, UnknownTurbine
 from ..events import Maintenance
-from ..scada.messages import Refused, SampleDecoder
+from ..scada.messages.decoder import Refused, SampleDecoder
 from .changes import Changes
 from .outbox import Outgoing, Record
 

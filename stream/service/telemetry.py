@@ -7,7 +7,7 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
-from ..scada.messages import Cause
+from ..scada.messages.decoder import Cause
 from .changes import ACCEPTED, DEAD_LETTERS, FORWARDED, LOST, REPEATED, Changes
 from .outbox import Record
 

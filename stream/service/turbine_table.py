@@ -18,7 +18,7 @@ from ..engine.catalog import Catalog
 from ..engine.conform import conform
 from ..engine.state import TurbineState
 from ..events import FarmInput, Maintenance
-from ..scada.messages import Refused, SampleDecoder
+from ..scada.messages.decoder import Refused, SampleDecoder
 from . import rows
 from .changes import ACCEPTED, FORWARDED, REPEATED, Changes
 from .outbox import Outgoing, Record

@@ -12,7 +12,7 @@ from bearingwatch.models.series.signals import Readings, TurbineId
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.engine import farm, turbine
 from bearingwatch.stream.events import FarmInput, GraceOver
-from bearingwatch.stream.model_files import load_catalog
+from bearingwatch.stream.offline.model_files import load_catalog
 from bearingwatch.stream.service import outbox, rows
 
 STORED = Path(__file__).parent / "1"

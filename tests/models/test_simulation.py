@@ -8,7 +8,7 @@ from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.signals import SIGNALS, SignalSet
 from bearingwatch.models.simulation import SimulatedFarm
 from bearingwatch.stream.config import Config
-from bearingwatch.stream.scada.reader import read_scada
+from bearingwatch.stream.scada.files.reader import read_scada
 from tests.support.needs import real_data
 
 

@@ -4,7 +4,7 @@ import json
 import pytest
 
 from bearingwatch.models.series.signals import SIGNALS
-from bearingwatch.stream.scada.writer import write_parquet
+from bearingwatch.stream.scada.files.writer import write_parquet
 from tests.support.cli import bearingwatch
 from tests.support.farm import heated
 from tests.support.needs import real_data

@@ -7,8 +7,8 @@ import msgspec
 import pytest
 
 from bearingwatch.stream.config import Config
-from bearingwatch.stream.contracts import documents
 from bearingwatch.stream.events import Maintenance
+from bearingwatch.stream.service.contracts import documents
 from bearingwatch.stream.service.publish import messages
 from tests.support.farm import as_scada, heated
 

@@ -5,12 +5,12 @@ import msgspec
 import pytest
 
 from bearingwatch.models.series.signals import SIGNALS, TurbineId
-from bearingwatch.stream import replay
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.engine.catalog import Catalog
+from bearingwatch.stream.offline import replay
 from bearingwatch.stream.report import write_report
 from bearingwatch.stream.report.components import ranked_components
-from bearingwatch.stream.scada.work_orders import WorkOrder
+from bearingwatch.stream.scada.files.work_orders import WorkOrder
 from tests.support.farm import as_scada
 
 

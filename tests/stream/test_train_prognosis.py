@@ -8,7 +8,7 @@ from bearingwatch.models.series.signals import SIGNALS
 from bearingwatch.models.series.timegrid import as_text
 from bearingwatch.stream import api
 from bearingwatch.stream.cli import app
-from bearingwatch.stream.scada.writer import write_parquet
+from bearingwatch.stream.scada.files.writer import write_parquet
 from tests.support.farm import between
 from tests.support.wear import QUICK_GRIDS, creeping
 

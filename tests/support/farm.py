@@ -11,10 +11,10 @@ from bearingwatch.models.detectors.settings import AnnSettings, TrainingSettings
 from bearingwatch.models.series.signals import SIGNALS, Readings
 from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.models.simulation import SimulatedFarm
-from bearingwatch.stream import replay, training
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.engine.catalog import Catalog
-from bearingwatch.stream.scada.reader import FileInfo, Label, Scada
+from bearingwatch.stream.offline import replay, training
+from bearingwatch.stream.scada.files.reader import FileInfo, Label, Scada
 from bearingwatch.stream.service import rows
 
 from .servers import made_once

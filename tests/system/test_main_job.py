@@ -5,9 +5,9 @@ import pytest
 from kafka import KafkaAdminClient
 
 from bearingwatch.models.bundle import load_all
-from bearingwatch.stream import replay
 from bearingwatch.stream.engine.catalog import Catalog
-from bearingwatch.stream.scada.reader import read_scada
+from bearingwatch.stream.offline import replay
+from bearingwatch.stream.scada.files.reader import read_scada
 from tests.support.cli import COMMAND, environment
 from tests.support.needs import tool
 from tests.support.rig import eventually

@@ -6,8 +6,8 @@ import pytest
 
 from bearingwatch.models.prognosis import forecaster
 from bearingwatch.models.series.timegrid import DAY_S
-from bearingwatch.stream import replay
-from bearingwatch.stream.model_files import load_catalog
+from bearingwatch.stream.offline import replay
+from bearingwatch.stream.offline.model_files import load_catalog
 from tests.support.farm import as_scada, between
 from tests.support.rig import eventually
 from tests.support.wear import creeping, quickly_trained

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from bearingwatch.models.series.signals import SIGNALS
-from bearingwatch.stream.scada.writer import write_parquet
+from bearingwatch.stream.scada.files.writer import write_parquet
 from tests.support.needs import or_skip, tool
 from tests.support.rig import Rig, eventually
 from tests.support.servers import Kafka, Redis, free_port

@@ -5,11 +5,11 @@ import pytest
 from bearingwatch.models.prognosis.settings import PrognosisSettings
 from bearingwatch.models.series.signals import SIGNALS, Readings
 from bearingwatch.models.series.timegrid import DAY_S
-from bearingwatch.stream import failure_history, replay
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.engine.catalog import Catalog
-from bearingwatch.stream.scada.work_orders import WorkOrder
-from bearingwatch.stream.work_log import WorkLog
+from bearingwatch.stream.offline import failure_history, replay
+from bearingwatch.stream.offline.work_log import WorkLog
+from bearingwatch.stream.scada.files.work_orders import WorkOrder
 from tests.support.farm import as_scada, between, heated
 from tests.support.wear import creeping, quickly_trained
 

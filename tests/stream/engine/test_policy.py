@@ -13,8 +13,8 @@ from bearingwatch.stream.engine import turbine
 from bearingwatch.stream.engine.judging import FarmState
 from bearingwatch.stream.engine.state import TurbineState
 from bearingwatch.stream.events import GraceOver, Maintenance
+from bearingwatch.stream.offline.weekly import by_week
 from bearingwatch.stream.service import rows
-from bearingwatch.stream.weekly import by_week
 from tests.support.farm import changed, comparable, heated
 
 BEARING, AMBIENT = "main_bearing_temp", "ambient_temp"

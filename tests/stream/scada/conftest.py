@@ -1,7 +1,7 @@
 import pytest
 
 from bearingwatch.stream.config import Config, Input
-from bearingwatch.stream.scada.reader import read_scada
+from bearingwatch.stream.scada.files.reader import read_scada
 
 
 @pytest.fixture

@@ -6,7 +6,7 @@ import pytest
 
 from bearingwatch.models.series.signals import SIGNALS
 from bearingwatch.stream.config import Config, Input
-from bearingwatch.stream.scada.messages import Refused, SampleDecoder
+from bearingwatch.stream.scada.messages.decoder import Refused, SampleDecoder
 from bearingwatch.stream.service.publish import messages
 
 NOW_S = 1_750_000_000

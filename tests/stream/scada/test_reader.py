@@ -12,8 +12,8 @@ import pytest
 
 from bearingwatch.models.errors import InputError
 from bearingwatch.stream.config import Config
-from bearingwatch.stream.scada.formats import delimited, text
-from bearingwatch.stream.scada.reader import Span, require_period
+from bearingwatch.stream.scada.files.formats import delimited, text
+from bearingwatch.stream.scada.files.reader import Span, require_period
 
 HEADER = "turbine,time,main_bearing_temp,ambient_temp\n"
 BODY = "007,2024-03-01T00:00:00Z,30.5,4\n007,2024-03-01T00:10:00Z,,5\nNA,2024-03-01T00:00:00Z,31,6\n"

@@ -6,7 +6,7 @@ import pytest
 from bearingwatch.models.errors import InputError
 from bearingwatch.stream.config import Component, Config, Input
 from bearingwatch.stream.config.sources import load_config
-from bearingwatch.stream.scada.reader import read_scada
+from bearingwatch.stream.scada.files.reader import read_scada
 from tests.support.needs import real_data
 
 

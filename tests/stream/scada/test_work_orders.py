@@ -2,8 +2,8 @@ import pytest
 
 from bearingwatch.models.errors import InputError
 from bearingwatch.stream.config import Config, Input
-from bearingwatch.stream.scada.remarks import says_replaced
-from bearingwatch.stream.scada.work_orders import WorkOrder, read_work_orders
+from bearingwatch.stream.scada.files.remarks import says_replaced
+from bearingwatch.stream.scada.files.work_orders import WorkOrder, read_work_orders
 from tests.support.needs import real_data
 
 MARCH = 1_709_251_200

@@ -5,7 +5,7 @@ import msgspec
 import pytest
 
 from bearingwatch.stream.engine import outlook
-from bearingwatch.stream.scada.messages import SampleDecoder
+from bearingwatch.stream.scada.messages.decoder import SampleDecoder
 from bearingwatch.stream.service.farm_table import FarmTable
 
 

@@ -1,0 +1,1 @@
+"""The work that runs on files: training, replay, backtests and the demo."""

@@ -1,0 +1,1 @@
+"""Exported files as canonical readings, and the files that the commands write."""
