@@ -20,7 +20,7 @@ class Ticket(NamedTuple):
     closed_s: float  # infinite while it is open
 
 
-class Fault(NamedTuple):
+class Ending(NamedTuple):
     ended_s: int
     onset_s: int | None  # known in a simulation, and at times from an inspection
 

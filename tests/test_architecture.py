@@ -1,5 +1,6 @@
 import ast
 import tomllib
+from collections import Counter
 from importlib.util import resolve_name
 from pathlib import Path
 
@@ -49,3 +50,18 @@ def test_every_package_is_in_the_wheel():
         "bearingwatch",
         *(".".join(("bearingwatch", *f.relative_to(ROOT).parts)) for f in folders),
     }
+
+
+def test_one_name_means_one_thing():
+    names = Counter(
+        node.name
+        for top in ("models", "stream")
+        for path in (ROOT / top).rglob("*.py")
+        for node in ast.parse(path.read_text()).body
+        if isinstance(node, ast.ClassDef) and not node.name.startswith("_")
+    )
+    assert [name for name, count in names.items() if count > 1] == []
+
+
+def test_stream_keeps_its_code_in_the_folders_of_the_flow():
+    assert {path.name for path in (ROOT / "stream").glob("*.py")} == {"__init__.py", "api.py", "events.py"}

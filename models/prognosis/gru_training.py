@@ -35,7 +35,7 @@ _DISGUISE_SD = 2.0
 _MAX_LOG_HAZARD = 20.0
 
 
-class Network(nn.Module):
+class GruNetwork(nn.Module):
     def __init__(self, inputs: int, mean_energy: float) -> None:
         super().__init__()
         self.gru = nn.GRU(inputs, UNITS, num_layers=2, dropout=DROPOUT, batch_first=True)
@@ -58,7 +58,7 @@ def log_likelihood(shape: Tensor, log_scale: Tensor, energy: Tensor, failed: Ten
     return failed * (log_hazard + shape.log() - energy.log()) - bounded.exp() * (1 + log_hazard - bounded)
 
 
-def export(network: Network, scaling: Scaling) -> Gru:
+def export(network: GruNetwork, scaling: Scaling) -> Gru:
     weights = {name: tensor.double().numpy().T.copy() for name, tensor in network.state_dict().items()}
     layers = tuple(
         Layer(*(weights[f"gru.{part}_l{depth}"] for part in ("weight_ih", "bias_ih", "weight_hh", "bias_hh")))
@@ -67,7 +67,7 @@ def export(network: Network, scaling: Scaling) -> Gru:
     return Gru(scaling, layers, weights["head.weight"], weights["head.bias"])
 
 
-def fit(cases: Sequence[Case], seed: int, progress: Callable[[str], None]) -> tuple[Network, Scaling]:
+def fit(cases: Sequence[Case], seed: int, progress: Callable[[str], None]) -> tuple[GruNetwork, Scaling]:
     """Train on three quarters of the turbines, and keep the weights that did best on the rest."""
     held_out = deal(cases, 4, seed) == 0
     learned_from = [case for case, out in zip(cases, held_out, strict=True) if not out]
@@ -79,7 +79,7 @@ def fit(cases: Sequence[Case], seed: int, progress: Callable[[str], None]) -> tu
     shift_sd = torch.tensor([_DISGUISE_SD * (name in disguised) for name in scaling.inputs])
 
     torch.manual_seed(seed)
-    network = Network(len(scaling.inputs), float(weights @ energy))
+    network = GruNetwork(len(scaling.inputs), float(weights @ energy))
     optimiser = torch.optim.Adam(network.parameters(), LEARNING_RATE)
     best_loss, best_weights, best_check = math.inf, network.state_dict(), 0
     for check in range(math.ceil(MAX_BATCHES / _CHECK_EVERY)):
@@ -105,13 +105,13 @@ def fit(cases: Sequence[Case], seed: int, progress: Callable[[str], None]) -> tu
 
 
 @dataclass(frozen=True, slots=True)
-class Trained:
+class TrainedGru:
     model: RemainingEnergy
     estimates: list[Estimate]  # for each failure, from the network that never saw its turbine
     expected_errors_gwh: list[float]  # the paper's measure, for each fold
 
 
-def train(cases: Sequence[Case], seed: int, progress: Callable[[str], None]) -> Trained:
+def train(cases: Sequence[Case], seed: int, progress: Callable[[str], None]) -> TrainedGru:
     # Layers this small gain nothing from more threads, and lose much when the cores are busy.
     threads = torch.get_num_threads()
     torch.set_num_threads(1)
@@ -134,7 +134,7 @@ def train(cases: Sequence[Case], seed: int, progress: Callable[[str], None]) -> 
             estimates.append(RemainingEnergy((networks[fold],)).estimate(case.sequences))
             shape, scale = networks[fold].weibull(case.sequences)
             errors[fold].append(expected_error(shape, scale, case.gwh_left))
-    return Trained(
+    return TrainedGru(
         RemainingEnergy(tuple(networks)), estimates, [float(np.concatenate(e).mean()) for e in errors]
     )
 

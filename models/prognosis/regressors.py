@@ -76,7 +76,7 @@ class Ranked:
 
 
 @dataclass(frozen=True, slots=True)
-class Trained:
+class TrainedRegressor:
     model: RemainingLife
     estimates: list[Estimate]  # for each failure, from a regressor that never saw its turbine
     ranking: list[Ranked]  # the best first
@@ -105,7 +105,9 @@ def export(fitted: Any, stages: int | None = None) -> Regressor:
     return _trees(members, 1 / len(members), 0.0)
 
 
-def train(failures: Sequence[Case], seed: int, progress: Callable[[str], None], grids: Grids) -> Trained:
+def train(
+    failures: Sequence[Case], seed: int, progress: Callable[[str], None], grids: Grids
+) -> TrainedRegressor:
     """The turbines are dealt into three groups, which train, validate and test in all six orders."""
     hands = deal(failures, 3, seed).tolist()
     groups = [_Group([c for c, own in zip(failures, hands, strict=True) if own == n]) for n in range(3)]
@@ -116,7 +118,7 @@ def train(failures: Sequence[Case], seed: int, progress: Callable[[str], None], 
     whole = _Group(failures)
     final = export(fit(winner.name, winner.parameters, *whole.thinned(_MAX_FINAL_ROWS)))
     estimates = [by_test_group[hand].estimate(c.sequences) for c, hand in zip(failures, hands, strict=True)]
-    return Trained(whole.model(final), estimates, [ranked for ranked, _ in results])
+    return TrainedRegressor(whole.model(final), estimates, [ranked for ranked, _ in results])
 
 
 class _Group:

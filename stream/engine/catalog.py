@@ -12,7 +12,7 @@ from bearingwatch.models.prognosis.forecaster import Forecaster
 from bearingwatch.models.series.signals import Ints, SignalSet, TurbineId
 
 from ..config import Config
-from .episodes import Subject
+from .alarms.episodes import Subject
 
 MAX_TURBINES = 200_000
 

@@ -7,7 +7,7 @@ from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.models.simulation import Failure, SimulatedFarm
 
 from ..config import Config
-from ..engine.assessment import Assessment
+from ..engine.farm.assessment import Assessment
 from ..events import Alarm
 
 _LEADS_DAYS = (90, 60, 45, 30, 20, 10, 3)

@@ -28,12 +28,12 @@ _RESTORED_DAYS = 30
 
 
 @dataclass(slots=True)
-class History:
+class FailureHistory:
     cases: dict[str, list[Case]] = field(default_factory=dict)  # by component
     notes: list[str] = field(default_factory=list)
 
 
-def gather(scada: Scada, catalog: Catalog, log: WorkLog, progress: Callable[[str], None]) -> History:
+def gather(scada: Scada, catalog: Catalog, log: WorkLog, progress: Callable[[str], None]) -> FailureHistory:
     config = catalog.config
     if "ensemble" not in config.alarms.warn_on:
         # The weekly forests are most of a replay's time, and would change no warning.
@@ -54,7 +54,7 @@ def gather(scada: Scada, catalog: Catalog, log: WorkLog, progress: Callable[[str
         if found.abstained or found.excess_k is not None:
             ran.setdefault(key, []).append(found.day)
 
-    history = History(notes=result.notes)
+    history = FailureHistory(notes=result.notes)
     data_end_s = max((summary.day + 1 for summary in result.days), default=0) * DAY_S
     for key, days in sorted(series.items()):
         progress(f"following the episodes of {key[1]}")

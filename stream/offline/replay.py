@@ -15,11 +15,12 @@ from bearingwatch.models.series.alignment import Verdict
 from bearingwatch.models.series.signals import Readings, TurbineId
 from bearingwatch.models.series.timegrid import NEVER
 
-from ..engine import farm, turbine
-from ..engine.assessment import Assessment
 from ..engine.catalog import Catalog, UnknownTurbine
-from ..engine.judging import FarmState
-from ..engine.state import TurbineState
+from ..engine.farm import stage as farm
+from ..engine.farm.assessment import Assessment
+from ..engine.farm.judging import FarmState
+from ..engine.turbine import stage as turbine
+from ..engine.turbine.state import TurbineState
 from ..events import Alarm, DaySummary, GraceOver, Maintenance
 from ..scada.files.ahead import map_ahead
 from ..scada.files.reader import Scada, merged, require_period

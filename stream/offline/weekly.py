@@ -9,7 +9,7 @@ from typing import get_args
 from bearingwatch.models.series.timegrid import as_date, monday_of
 
 from ..config import Method
-from ..engine.assessment import ENSEMBLE, Assessment, Ranking
+from ..engine.farm.assessment import ENSEMBLE, Assessment, Ranking
 from ..events import Indication
 from ..scada.files.writer import Cell, write_csv
 

@@ -16,14 +16,14 @@ from . import charts
 from .components import ranked_components
 
 if TYPE_CHECKING:
-    from ..offline.backtest.tables import Table
+    from ..offline.backtest.tables import ResultTable
 
 
 def write_report(
     directory: Path,
     result: Replay,
     orders: Sequence[WorkOrder] = (),
-    tables: Sequence["Table"] = (),
+    tables: Sequence["ResultTable"] = (),
     *,
     simulated: bool = False,
 ) -> None:

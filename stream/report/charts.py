@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 from bearingwatch.models.series.timegrid import as_date
 
-from ..engine.assessment import Assessment
+from ..engine.farm.assessment import Assessment
 from ..offline.weekly import METHODS
-from .components import Component
+from .components import Dossier
 
 # A longer series is averaged down to this, which bounds the page's size.
 _MAX_POINTS = 500
@@ -94,7 +94,7 @@ def _levels(values: Sequence[float]) -> list[float]:
     return [n * step for n in range(math.floor(low / step), math.ceil(high / step) + 1)]
 
 
-def plots(component: Component, timeline: Timeline) -> Iterator[Plot]:
+def plots(component: Dossier, timeline: Timeline) -> Iterator[Plot]:
     def daily(value: Callable[[Assessment], float | None]) -> Points:
         return [(day.day, found) for day in component.days if (found := value(day)) is not None]
 
@@ -131,7 +131,7 @@ def plots(component: Component, timeline: Timeline) -> Iterator[Plot]:
         yield plot
 
 
-def heat(component: Component, timeline: Timeline) -> dict[int, str]:
+def heat(component: Dossier, timeline: Timeline) -> dict[int, str]:
     """For each band of weekly excess, a path of its weeks. A week that was not judged is in none."""
     paths: dict[int, str] = {}
     for week in component.weeks:

@@ -6,7 +6,7 @@ from statistics import fmean
 
 from bearingwatch.models.series.timegrid import DAY_S
 
-from ..engine.assessment import Assessment
+from ..engine.farm.assessment import Assessment
 from ..events import SEVERITIES, Alarm
 from ..offline.replay import Replay
 from ..offline.weekly import Key, Week, by_week
@@ -48,7 +48,7 @@ class Story:
 
 
 @dataclass(slots=True, eq=False)
-class Component:
+class Dossier:
     key: Key
     name: str
     weeks: list[Week]
@@ -99,7 +99,7 @@ class Component:
         return -level, self.days_left[0] if self.days_left else float("inf"), -(self.excess_k or 0)
 
 
-def ranked_components(result: Replay, orders: Sequence[WorkOrder]) -> list[Component]:
+def ranked_components(result: Replay, orders: Sequence[WorkOrder]) -> list[Dossier]:
     weeks = by_week(result.assessments)
     stories: dict[Key, dict[str, Story]] = {}
     for alarm in result.alarms:
@@ -108,7 +108,7 @@ def ranked_components(result: Replay, orders: Sequence[WorkOrder]) -> list[Compo
     keys = sorted({*weeks, *stories})
     several_farms, several_parts = (len({key[part] for key in keys}) > 1 for part in (0, 2))
     components = [
-        Component(
+        Dossier(
             key,
             (f"{key[0]}/" if several_farms else "")
             + key[1]

@@ -12,9 +12,9 @@ from bearingwatch.models.series.signals import SIGNALS
 from bearingwatch.models.series.timegrid import DAY_S, EARLIEST_S, SLOT_S
 
 from ..config import Config
-from ..engine import farm
-from ..engine.judging import FarmState
-from ..engine.views import FarmView
+from ..engine.farm import stage as farm
+from ..engine.farm.judging import FarmState
+from ..engine.snapshots import FarmSnapshot
 from ..events import DaySummary, FarmInput, GraceOver, Maintenance
 from ..scada.messages.decoder import SampleDecoder
 from . import rows
@@ -68,7 +68,9 @@ class Grace:
 class FarmTable:
     def __init__(self, number: int, stored: dict[bytes, bytes]) -> None:
         self.states = rows.farm_states(stored)
-        self.views = {name: FarmView().after(state, state.members) for name, state in self.states.items()}
+        self.snapshots = {
+            name: FarmSnapshot().after(state, state.members) for name, state in self.states.items()
+        }
         self._number = number
         self._graces = {name: Grace(state, time.monotonic()) for name, state in self.states.items()}
 
@@ -76,12 +78,12 @@ class FarmTable:
         changes, now = Changes(), time.monotonic()
         for name, batch in self._by_farm(records, changes).items():
             if name not in self.states:
-                self.states[name], self.views[name] = FarmState(), FarmView()
+                self.states[name], self.snapshots[name] = FarmState(), FarmSnapshot()
                 self._graces[name] = Grace(self.states[name], now)
             # On a thread: the weekly forest takes seconds, and the turbine stage must go on meanwhile.
             output = await asyncio.to_thread(farm.step, decoder.catalog, name, self.states[name], batch)
             self._graces[name].heard([m.turbine for m in batch if isinstance(m, DaySummary)], now)
-            self.views[name] = self.views[name].after(self.states[name], output.changed)
+            self.snapshots[name] = self.snapshots[name].after(self.states[name], output.changed)
             changes.rows |= rows.farm_rows(name, self.states[name], output.changed)
             changes.announce(output.alarms)
         return changes

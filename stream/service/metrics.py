@@ -11,8 +11,8 @@ from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import DAY_S, NEVER, SLOT_S, SLOTS_PER_WEEK
 
 from ..engine.catalog import Catalog, Model
-from ..engine.state import ComponentState, TurbineState
-from ..engine.views import FarmView, WatchView, last_sample_s, latest_temperatures
+from ..engine.snapshots import FarmSnapshot, LogbookSnapshot, last_sample_s, latest_temperatures
+from ..engine.turbine.state import ComponentState, TurbineState
 from ..events import SEVERITIES, Severity
 from .farm_table import FarmTable
 from .model_folder import ModelFolder
@@ -64,7 +64,7 @@ class TableCollector(Collector):
                 for turbine, turbine_state in partition.table.states.copy().items():
                     scrape.turbine(turbine, turbine_state)
             elif isinstance(partition.table, FarmTable):
-                for farm, view in partition.table.views.copy().items():
+                for farm, view in partition.table.snapshots.copy().items():
                     scrape.farm(farm, view)
         return scrape.families.values()
 
@@ -88,7 +88,7 @@ class _Scrape:
             if component := state.components.get(model.bundle.component):
                 self._component(model, component)
 
-    def farm(self, farm: str, view: FarmView) -> None:
+    def farm(self, farm: str, view: FarmSnapshot) -> None:
         if view.closed_day != NEVER:
             self.add("closed_day_timestamp_seconds", (farm,), view.closed_day * DAY_S)
         for (turbine, component), watch in view.watches.items():
@@ -96,7 +96,7 @@ class _Scrape:
             if any(model.bundle.component == component for model in models):
                 self._watch((farm, turbine, component), watch)
 
-    def _watch(self, labels: tuple[str, ...], watch: WatchView) -> None:
+    def _watch(self, labels: tuple[str, ...], watch: LogbookSnapshot) -> None:
         for kind in ("bearing", "sensor", "model"):
             self.add("alarm_severity", (*labels, kind), _level(watch.severities.get(kind)))
         self.add("excess_temperature_kelvin", labels, watch.excess_k)

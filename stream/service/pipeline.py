@@ -24,7 +24,7 @@ from .turbine_table import TurbineTable
 log = logging.getLogger(__name__)
 
 
-Table = TurbineTable | FarmTable | ReportTable
+Stage = TurbineTable | FarmTable | ReportTable
 # A chunk of days that takes longer is finished in the background.
 _PATIENCE_S = 0.5
 
@@ -32,7 +32,7 @@ _PATIENCE_S = 0.5
 @dataclass(slots=True)
 class Partition:
     key: PartitionKey
-    table: Table
+    table: Stage
     stored_offset: int | None
     offset: int  # the next to read: the stored one, unless the topic has been replaced
     barrier: Barrier
@@ -121,7 +121,7 @@ class Pipeline:
             await self._relay.send(outbox.unpack(entry))
             await self._store.mark_sent(key, entry_id)
 
-        table: Table = ReportTable()
+        table: Stage = ReportTable()
         if key.role == "samples":
             farm_partitions = await self._store.pin_farm_partitions(self._topics["days"].partitions)
             catalog = self._models.decoder.catalog

@@ -9,8 +9,8 @@ import numpy as np
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.signals import TurbineId
 
-from ..engine.judging import FarmState, Member
-from ..engine.state import TurbineState
+from ..engine.farm.judging import FarmState, Member
+from ..engine.turbine.state import TurbineState
 
 _T = TypeVar("_T")
 

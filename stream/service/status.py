@@ -11,12 +11,12 @@ from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import as_date, as_text
 
 from ..config import Config
-from ..engine import outlook
-from ..engine.assessment import Watch
-from ..engine.episodes import Episode
-from ..engine.judging import FarmState, Member
-from ..engine.state import TurbineState
-from ..engine.views import last_sample_s, latest_temperatures
+from ..engine.alarms import outlook
+from ..engine.alarms.episodes import Episode
+from ..engine.farm.assessment import Logbook
+from ..engine.farm.judging import FarmState, Member
+from ..engine.snapshots import last_sample_s, latest_temperatures
+from ..engine.turbine.state import TurbineState
 from ..events import SEVERITIES, Kind, Prognosis, Severity
 from . import rows
 from .connections import connect_redis
@@ -97,7 +97,7 @@ def summarise(namespace: str, tables: Tables) -> Status:
 def _component(turbine: TurbineId, name: str, state: TurbineState, member: Member) -> ComponentStatus:
     component, last_s = state.components[name], last_sample_s(state)
     temperatures = latest_temperatures(component)
-    watch = member.watches.get(name) or Watch(component.model_version)
+    watch = member.watches.get(name) or Logbook(component.model_version)
     today = watch.latest
     episodes: list[Episode | None] = [component.overheat.episode, *watch.episodes.values()]
     return ComponentStatus(

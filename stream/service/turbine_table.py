@@ -13,10 +13,10 @@ from bearingwatch.models.series.alignment import Verdict
 from bearingwatch.models.series.signals import Ints, Readings, TurbineId
 from bearingwatch.models.series.timegrid import as_text
 
-from ..engine import turbine
 from ..engine.catalog import Catalog
-from ..engine.conform import conform
-from ..engine.state import TurbineState
+from ..engine.turbine import stage as turbine
+from ..engine.turbine.conform import conform
+from ..engine.turbine.state import TurbineState
 from ..events import FarmInput, Maintenance
 from ..scada.messages.decoder import Refused, SampleDecoder
 from . import rows

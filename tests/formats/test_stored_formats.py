@@ -10,7 +10,8 @@ from bearingwatch.models import bundle
 from bearingwatch.models.prognosis import forecaster
 from bearingwatch.models.series.signals import Readings, TurbineId
 from bearingwatch.stream.config import Config
-from bearingwatch.stream.engine import farm, turbine
+from bearingwatch.stream.engine.farm import stage as farm
+from bearingwatch.stream.engine.turbine import stage as turbine
 from bearingwatch.stream.events import FarmInput, GraceOver
 from bearingwatch.stream.offline.model_files import load_catalog
 from bearingwatch.stream.service import outbox, rows

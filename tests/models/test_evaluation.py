@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from bearingwatch.models.evaluation import Confusion, Fault, Ticket
+from bearingwatch.models.evaluation import Confusion, Ending, Ticket
 from bearingwatch.models.simulation.injection import extra_heat_k, possible_onsets
 
 DAY = 86_400
@@ -25,12 +25,12 @@ def test_the_ensemble_papers_counts_give_its_metrics(counts, published):
 
 
 def test_a_ticket_foretells_a_failure_if_it_is_open_in_the_six_months_before():
-    fault = Fault(1000 * DAY, onset_s=None)
+    fault = Ending(1000 * DAY, onset_s=None)
     cleared_early, long_open = Ticket(700 * DAY, 800 * DAY), Ticket(750 * DAY, math.inf)
     assert fault.lead_days([cleared_early]) is None
     assert fault.lead_days([cleared_early, long_open]) == 250
     assert fault.lead_days([Ticket(1001 * DAY, math.inf)]) is None
-    assert Fault(1000 * DAY, onset_s=760 * DAY).lead_days([long_open]) is None
+    assert Ending(1000 * DAY, onset_s=760 * DAY).lead_days([long_open]) is None
 
 
 def test_injected_faults_have_their_stated_size():

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bearingwatch.models.evaluation import AFTERMATH_S, WINDOW_S, Confusion, Fault, Ticket
+from bearingwatch.models.evaluation import AFTERMATH_S, WINDOW_S, Confusion, Ending, Ticket
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import DAY_S
 
@@ -82,7 +82,7 @@ def evaluate(result: Replay, catalog: Catalog, log: WorkLog) -> History:
         tickets[POLICY] = tickets_of(alarms.get(key, ()))
         orders = [o for o in log.orders if (o.farm, o.turbine, o.component) == key]
         # A ticket that led to a preventive replacement is not false, and it is no caught failure either.
-        faults = [Fault(o.time_s, o.onset_s) for o in orders if o.kind in ("failure", "preventive")]
+        faults = [Ending(o.time_s, o.onset_s) for o in orders if o.kind in ("failure", "preventive")]
         for decider in DECIDERS:
             found = (day.indications.get(decider) for day in days)
             if decider == POLICY or any(each and each.value is not None for each in found):
@@ -92,7 +92,7 @@ def evaluate(result: Replay, catalog: Catalog, log: WorkLog) -> History:
             if order.time_s > end_s + AFTERMATH_S:
                 history.later_failures += 1
             elif any(0 < order.time_s - day.day * DAY_S <= WINDOW_S for day in days):
-                fault = Fault(order.time_s, order.onset_s)
+                fault = Ending(order.time_s, order.onset_s)
                 leads = {decider: fault.lead_days(tickets[decider]) for decider in DECIDERS}
                 history.failures.append(FailureOutcome(key, order.time_s, leads))
         weeks = [week for week in all_weeks if week.days and week.days[-1].day not in trained]
@@ -101,7 +101,7 @@ def evaluate(result: Replay, catalog: Catalog, log: WorkLog) -> History:
     return history
 
 
-def _false(tickets: list[Ticket], faults: list[Fault], trained: range) -> int:
+def _false(tickets: list[Ticket], faults: list[Ending], trained: range) -> int:
     tested = (ticket for ticket in tickets if ticket.opened_s // DAY_S not in trained)
     return sum(not any(fault.explains(ticket) for fault in faults) for ticket in tested)
 
@@ -114,7 +114,7 @@ class _WeeklyAlarms:
         self.values: dict[str, list[float | None]] = {name: [] for name in (*METHODS, "forest")}
         self.severities: dict[str, list[bool]] = {severity: [] for severity in SEVERITIES}
 
-    def add(self, weeks: list[Week], faults: list[Fault], alarms: list[Alarm]) -> None:
+    def add(self, weeks: list[Week], faults: list[Ending], alarms: list[Alarm]) -> None:
         episodes = {severity: tickets_of(alarms, SEVERITIES[n:]) for n, severity in enumerate(SEVERITIES)}
         for week in weeks:
             self.faulty.append(any(0 <= fault.ended_s - week.monday * DAY_S <= WINDOW_S for fault in faults))

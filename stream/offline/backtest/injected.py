@@ -15,11 +15,12 @@ from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.models.simulation.injection import SHAPES, Shape, extra_heat_k, possible_onsets
 
 from ...config import Fleet
-from ...engine import farm, turbine
-from ...engine.assessment import ENSEMBLE
 from ...engine.catalog import Catalog, Model
-from ...engine.judging import FarmState
-from ...engine.state import TurbineState
+from ...engine.farm import stage as farm
+from ...engine.farm.assessment import ENSEMBLE
+from ...engine.farm.judging import FarmState
+from ...engine.turbine import stage as turbine
+from ...engine.turbine.state import TurbineState
 from ...events import DaySummary, GraceOver
 from ..weekly import METHODS
 from .tickets import POLICY, Decider, tickets_of
@@ -30,14 +31,14 @@ SIZES_K = (1.0, 2.0, 3.0, 4.0, 6.0)
 DECIDERS = (POLICY, *(method for method in METHODS if method != ENSEMBLE))
 
 
-class Fault(NamedTuple):
+class AddedHeat(NamedTuple):
     shape: Shape
     size_k: float
 
 
 # The chance level: the same windows with nothing added.
-NOTHING = Fault("step", 0.0)
-FAULTS = (NOTHING, *(Fault(shape, size_k) for shape in SHAPES for size_k in SIZES_K))
+NOTHING = AddedHeat("step", 0.0)
+FAULTS = (NOTHING, *(AddedHeat(shape, size_k) for shape in SHAPES for size_k in SIZES_K))
 
 
 class Onset(NamedTuple):
@@ -50,9 +51,9 @@ class Onset(NamedTuple):
 class Injection:
     onsets: list[Onset]
     # By fault and decider, the days from each onset to a ticket, or None.
-    delays: dict[tuple[Fault, str], list[float | None]] = field(default_factory=dict)
+    delays: dict[tuple[AddedHeat, str], list[float | None]] = field(default_factory=dict)
 
-    def share(self, fault: Fault, decider: str) -> float:
+    def share(self, fault: AddedHeat, decider: str) -> float:
         delays = self.delays[fault, decider]
         return sum(delay is not None for delay in delays) / len(delays)
 
@@ -81,7 +82,7 @@ def inject(
     healthy_days: Sequence[DaySummary],
     onsets: list[Onset],
     on_progress: Callable[[int], None] = lambda _: None,
-    faults: Sequence[Fault] = FAULTS,
+    faults: Sequence[AddedHeat] = FAULTS,
 ) -> Injection:
     """`healthy_days` are a plain replay's: they stand for the past, and for the neighbours."""
     catalog = copy.copy(catalog)
@@ -118,7 +119,7 @@ class _Past:
         days = self._summaries(name, self._farms[name].closed_day + 1, last_day)
         farm.step(self._catalog, name, self._farms[name], [*days, GraceOver(name, last_day)])
 
-    def what_if(self, onset: Onset, fault: Fault) -> Iterator[tuple[str, float | None]]:
+    def what_if(self, onset: Onset, fault: AddedHeat) -> Iterator[tuple[str, float | None]]:
         name, first_day = onset.turbine, onset.time_s // DAY_S
         (state, start), readings = self._turbines[name], self._readings[name]
         window = readings[start : int(readings.time_s.searchsorted(onset.time_s + WINDOW_DAYS * DAY_S))]
@@ -148,7 +149,7 @@ class _Past:
     def _summaries(self, name: str, first_day: int, last_day: int) -> list[DaySummary]:
         return [day for day in self._days if first_day <= day.day <= last_day and day.farm == name]
 
-    def _heated(self, window: Readings, model: Model, onset: Onset, fault: Fault) -> Readings:
+    def _heated(self, window: Readings, model: Model, onset: Onset, fault: AddedHeat) -> Readings:
         signals, values = self._catalog.signals, window.values.copy()
         loads = signals.clean(values)[:, signals.columns(list(RUNNING_ABOVE))].T
         load = next((series for series in loads if np.isnan(series).mean() < 0.5), loads[0])

@@ -12,7 +12,7 @@ from .history import History
 from .injected import Injection
 
 
-class Table(NamedTuple):
+class ResultTable(NamedTuple):
     name: str
     title: str
     header: list[str]
@@ -22,7 +22,7 @@ class Table(NamedTuple):
         write_csv(directory / f"{self.name}.csv", self.header, self.rows)
 
 
-def summary(history: History) -> Table:
+def summary(history: History) -> ResultTable:
     header = ["method", "failures", "caught", "caught_60_days_ahead", "median_lead_days", "false_tickets"]
     rows: list[list[Cell]] = [
         [
@@ -42,20 +42,20 @@ def summary(history: History) -> Table:
         f"Abstained on {history.abstained_days:,} of {running:,} days of operation "
         f"({history.abstained_days / max(running, 1):.0%})."
     )
-    return Table("summary", title, [*header, "false_per_turbine_year"], rows)
+    return ResultTable("summary", title, [*header, "false_per_turbine_year"], rows)
 
 
-def failures(history: History) -> Table:
+def failures(history: History) -> ResultTable:
     deciders = list(history.false_tickets)
     rows: list[list[Cell]] = [
         [*failure.key, as_text(failure.time_s), *(_days(failure.lead_days[name]) for name in deciders)]
         for failure in history.failures
     ]
     title = "Days from the first ticket to each failure; empty where it was missed."
-    return Table("failures", title, ["farm", "turbine", "component", "time", *deciders], rows)
+    return ResultTable("failures", title, ["farm", "turbine", "component", "time", *deciders], rows)
 
 
-def confusion(history: History) -> Table:
+def confusion(history: History) -> ResultTable:
     header = [
         "indicator",
         "threshold",
@@ -73,10 +73,10 @@ def confusion(history: History) -> Table:
         [row.indicator, row.threshold, *astuple(row.counts), *row.counts.metrics().values()]
         for row in history.confusion
     ]
-    return Table("confusion", "Turbine-weeks by threshold.", header, rows)
+    return ResultTable("confusion", "Turbine-weeks by threshold.", header, rows)
 
 
-def injection(result: Injection) -> Table:
+def injection(result: Injection) -> ResultTable:
     rows: list[list[Cell]] = [
         [
             fault.shape if fault.size_k else "none (chance)",
@@ -89,7 +89,7 @@ def injection(result: Injection) -> Table:
         f"Injected faults: the share of {len(result.onsets)} onsets with a ticket within "
         f"{injected.WINDOW_DAYS} days."
     )
-    return Table("injection", title, ["fault", "kelvins", *injected.DECIDERS], rows)
+    return ResultTable("injection", title, ["fault", "kelvins", *injected.DECIDERS], rows)
 
 
 def _days(days: float | None) -> int | None:

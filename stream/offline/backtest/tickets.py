@@ -10,10 +10,10 @@ from bearingwatch.models.evaluation import Ticket
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import DAY_S
 
-from ...engine import policy
-from ...engine.assessment import Assessment, Watch
+from ...engine.alarms import bearing as policy
+from ...engine.alarms.episodes import end_of
 from ...engine.catalog import Catalog
-from ...engine.episodes import end_of
+from ...engine.farm.assessment import Assessment, Logbook
 from ...events import Alarm, Maintenance
 from ..weekly import METHODS
 
@@ -33,7 +33,7 @@ class Decider:
             return []
         settings = msgspec.structs.replace(self.catalog.config.alarms, warn_on=(self.method,))
         subject = self.catalog.subject(TurbineId(days[0].farm, days[0].turbine), days[0].component, "")
-        watch, alarms, pending = Watch(""), [], list(reports)
+        watch, alarms, pending = Logbook(""), [], list(reports)
         for day in days:
             while pending and pending[0].time_s < (day.day + 1) * DAY_S:
                 report, episode = pending.pop(0), watch.episodes.get("bearing")

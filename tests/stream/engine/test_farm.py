@@ -6,8 +6,8 @@ from cloudevents.core.formats.json import JSONFormat
 
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.stream.config import Config
-from bearingwatch.stream.engine import farm as stage
-from bearingwatch.stream.engine.episodes import Subject, Wording
+from bearingwatch.stream.engine.alarms.episodes import Subject, Wording
+from bearingwatch.stream.engine.farm import stage as stage
 from bearingwatch.stream.events import GraceOver
 from tests.support.farm import comparable, heated
 

@@ -8,10 +8,10 @@ import pytest
 from bearingwatch.models.series.signals import Readings
 from bearingwatch.models.series.timegrid import as_text
 from bearingwatch.stream.config import Alarms, Config, Fleet
-from bearingwatch.stream.engine import farm as stage
-from bearingwatch.stream.engine import turbine
-from bearingwatch.stream.engine.judging import FarmState
-from bearingwatch.stream.engine.state import TurbineState
+from bearingwatch.stream.engine.farm import stage as stage
+from bearingwatch.stream.engine.farm.judging import FarmState
+from bearingwatch.stream.engine.turbine import stage as turbine
+from bearingwatch.stream.engine.turbine.state import TurbineState
 from bearingwatch.stream.events import GraceOver, Maintenance
 from bearingwatch.stream.offline.weekly import by_week
 from bearingwatch.stream.service import rows

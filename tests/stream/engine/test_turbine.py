@@ -7,10 +7,10 @@ import pytest
 from bearingwatch.models.series.signals import SIGNALS, Readings
 from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.stream.config import Component, Config, Input, Seconds
-from bearingwatch.stream.engine import turbine
 from bearingwatch.stream.engine.catalog import Catalog
-from bearingwatch.stream.engine.conform import conform
-from bearingwatch.stream.engine.state import TurbineState
+from bearingwatch.stream.engine.turbine import stage as turbine
+from bearingwatch.stream.engine.turbine.conform import conform
+from bearingwatch.stream.engine.turbine.state import TurbineState
 from bearingwatch.stream.service import rows
 from tests.support.farm import between, comparable, heated
 

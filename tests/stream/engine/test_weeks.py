@@ -1,7 +1,7 @@
 import pytest
 
 from bearingwatch.models.detectors.weekly_rule import WeeklyRule
-from bearingwatch.stream.engine.weeks import Tally, Week
+from bearingwatch.stream.engine.turbine.weeks import Tally, WeekCount
 
 MONDAY = 19_723
 EWMA = WeeklyRule(threshold=40, weight=0.4, start=10)
@@ -16,29 +16,34 @@ def days(week, rule, first, counts, scored=144, running=144):
 
 
 def test_fires_on_the_day_that_makes_the_week_certain():
-    assert [day.heating for day in days(Week(0), SHARE, 0, [144, 108, 1, 0])] == [False, False, True, True]
+    assert [day.heating for day in days(WeekCount(0), SHARE, 0, [144, 108, 1, 0])] == [
+        False,
+        False,
+        True,
+        True,
+    ]
     # 0.4 * 86 + 0.6 * 10 is the first to pass 40.
-    assert [day.heating for day in days(Week(10), EWMA, 0, [85, 1, 0])] == [False, True, True]
+    assert [day.heating for day in days(WeekCount(10), EWMA, 0, [85, 1, 0])] == [False, True, True]
 
 
 def test_a_new_week_starts_a_new_count():
-    assert not days(Week(0), SHARE, 5, [126, 126, 126, 126])[-1].heating
+    assert not days(WeekCount(0), SHARE, 5, [126, 126, 126, 126])[-1].heating
 
 
 def test_a_week_of_low_coverage_is_unknown_and_does_not_decay_the_ewma():
-    week = Week(100)
+    week = WeekCount(100)
     sunday = days(week, EWMA, 0, [0] * 7, scored=60)[-1]
     assert (sunday.status, sunday.value, sunday.calm_weeks) == ("unknown", None, 0)
     assert days(week, EWMA, 70, [0] * 7)[-1].value == pytest.approx(60)
 
 
 def test_a_week_without_its_sunday_still_counts():
-    week = Week(10)
+    week = WeekCount(10)
     days(week, EWMA, 0, [5] * 6)
     assert days(week, EWMA, 7, [0] * 7)[-1].value == pytest.approx(0.6 * (0.4 * 30 + 6))
 
 
 def test_standing_still_or_staying_near_the_threshold_is_not_calm():
-    assert days(Week(0), SHARE, 0, [0] * 14)[-1].calm_weeks == 2
-    assert days(Week(0), SHARE, 0, [0] * 14, running=0)[-1].calm_weeks == 0
-    assert days(Week(0), SHARE, 0, [0] * 7 + [30] * 7)[-1].calm_weeks == 0
+    assert days(WeekCount(0), SHARE, 0, [0] * 14)[-1].calm_weeks == 2
+    assert days(WeekCount(0), SHARE, 0, [0] * 14, running=0)[-1].calm_weeks == 0
+    assert days(WeekCount(0), SHARE, 0, [0] * 7 + [30] * 7)[-1].calm_weeks == 0

@@ -4,7 +4,7 @@ from types import SimpleNamespace
 import msgspec
 import pytest
 
-from bearingwatch.stream.engine import outlook
+from bearingwatch.stream.engine.alarms import outlook
 from bearingwatch.stream.scada.messages.decoder import SampleDecoder
 from bearingwatch.stream.service.farm_table import FarmTable
 
@@ -29,16 +29,16 @@ def test_metrics_never_see_a_day_that_is_half_judged(farm, monkeypatch):
     days = sorted(farm.replay(farm.eventful(45)).days, key=lambda summary: summary.day)
     table, decoder = FarmTable(0, {}), SampleDecoder(farm.catalog())
     stored = asyncio.run(table.process(as_records(days[:-12]), decoder)).rows
-    before, seen, update = msgspec.to_builtins(table.views["simulated"]), [], outlook.update
-    assert table.views["simulated"].watches["T03", "main_bearing"].forecast
-    assert FarmTable(0, stored).views == table.views
+    before, seen, update = msgspec.to_builtins(table.snapshots["simulated"]), [], outlook.update
+    assert table.snapshots["simulated"].watches["T03", "main_bearing"].forecast
+    assert FarmTable(0, stored).snapshots == table.snapshots
 
     def scrape_and_update(*arguments):
-        seen.append(msgspec.to_builtins(table.views["simulated"]))
+        seen.append(msgspec.to_builtins(table.snapshots["simulated"]))
         return update(*arguments)
 
     monkeypatch.setattr(outlook, "update", scrape_and_update)
     asyncio.run(table.process(as_records(days[-12:]), decoder))
     assert seen
     assert all(view == before for view in seen)
-    assert table.views["simulated"].closed_day > before["closed_day"]
+    assert table.snapshots["simulated"].closed_day > before["closed_day"]

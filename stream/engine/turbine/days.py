@@ -8,8 +8,8 @@ from bearingwatch.models.series.sensors import Days, SensorFault, misled
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import SLOTS_PER_DAY
 
-from ..events import ComponentDay, DaySummary
-from .catalog import Catalog, Model
+from ...events import ComponentDay, DaySummary
+from ..catalog import Catalog, Model
 from .state import ComponentState, Trust, TurbineState
 from .weeks import Tally
 

@@ -12,13 +12,13 @@ from bearingwatch.models.series.imputation import fill
 from bearingwatch.models.series.signals import Floats, Ints, Readings, TurbineId
 from bearingwatch.models.series.timegrid import DAY_S, SLOT_S, SLOTS_PER_DAY
 
-from ..events import Alarm, DaySummary, Maintenance
-from .catalog import Catalog, Model
+from ...events import Alarm, DaySummary, Maintenance
+from ..catalog import Catalog, Model
 from .days import sum_up
 from .overheat import Overheat, OverheatState
 from .scoring import score
 from .state import ComponentState, DetectorState, Trust, TurbineState
-from .weeks import Week
+from .weeks import WeekCount
 
 _MAX_AWAITED = 16
 
@@ -118,7 +118,7 @@ def _reach_replacement(catalog: Catalog, turbine: TurbineId, state: TurbineState
 def _start_anew(component: ComponentState, model: Model, replaced_day: int) -> None:
     component.replaced_day, component.trust = max(component.replaced_day, replaced_day), Trust()
     for detector in model.bundle.detectors:
-        component.detectors[detector.name].week = Week.for_rule(detector.rule)
+        component.detectors[detector.name].week = WeekCount.for_rule(detector.rule)
 
 
 def _component_for(state: TurbineState, model: Model) -> ComponentState:
@@ -130,7 +130,7 @@ def _component_for(state: TurbineState, model: Model) -> ComponentState:
     if component.model_version != bundle.version:
         component.model_version, component.trust = bundle.version, Trust()
         component.detectors = {
-            detector.name: DetectorState(Week.for_rule(detector.rule), state.scored_until)
+            detector.name: DetectorState(WeekCount.for_rule(detector.rule), state.scored_until)
             for detector in bundle.detectors
         }
     return component

@@ -8,7 +8,7 @@ from bearingwatch.models.detectors.daily_rule import DailyRule
 from bearingwatch.models.detectors.weekly_rule import Status, WeeklyRule
 from bearingwatch.models.series.timegrid import NEVER, SLOTS_PER_WEEK, monday_of
 
-from ..events import Indication
+from ...events import Indication
 
 # A worn bearing at rest is as cool as a sound one, so a calm week must have run this much.
 _MIN_RUNNING = SLOTS_PER_WEEK // 4
@@ -24,7 +24,7 @@ class Tally(NamedTuple):
     measured_mk: int = 0
 
 
-class Week(Struct):
+class WeekCount(Struct):
     previous: float  # the value of the last week that had one
     monday: int = NEVER
     closed: bool = True
@@ -38,7 +38,7 @@ class Week(Struct):
     calm_weeks: int = 0
 
     @classmethod
-    def for_rule(cls, rule: WeeklyRule | DailyRule) -> "Week | None":
+    def for_rule(cls, rule: WeeklyRule | DailyRule) -> "WeekCount | None":
         return cls(rule.start) if isinstance(rule, WeeklyRule) else None
 
     def add_day(

@@ -7,16 +7,16 @@ import numpy as np
 from bearingwatch.models.detectors import fleet
 from bearingwatch.models.detectors.weekly_rule import Status
 
-from ..config import Fleet
-from ..events import DaySummary, Indication
-from .assessment import Ranking, Watch
+from ...config import Fleet
+from ...events import DaySummary, Indication
+from .assessment import Logbook, Ranking
 
 # A turbine takes part with half of the window's hours.
 _MIN_HOURS = 12 * fleet.WINDOW_DAYS
 _SPEEDS = ("rotor_speed", "generator_speed", "power")
 
 
-def remember_hours(watch: Watch, summary: DaySummary, target: str) -> None:
+def remember_hours(watch: Logbook, summary: DaySummary, target: str) -> None:
     """A day's rows start with the initial of the signal that stood for speed, as these do not mix."""
     speed = next((name for name in _SPEEDS if not np.isnan(summary.hourly(name)).all()), _SPEEDS[0])
     rows = np.column_stack([summary.hourly(signal) for signal in (target, "ambient_temp", speed)])
@@ -25,7 +25,7 @@ def remember_hours(watch: Watch, summary: DaySummary, target: str) -> None:
 
 
 def rank_week(
-    settings: Fleet, monday: int, watches: Mapping[str, Watch], networks: Mapping[str, float | None]
+    settings: Fleet, monday: int, watches: Mapping[str, Logbook], networks: Mapping[str, float | None]
 ) -> None:
     """Give each watch its ranking. `networks` has each turbine's network indicator for the week."""
     hours = _window(watches, monday + 6) if len(watches) >= settings.min_turbines else {}
@@ -45,7 +45,7 @@ def rank_week(
         watch.ranking = Ranking(monday, shares.get(name), _ensemble(watch, status))
 
 
-def _window(watches: Mapping[str, Watch], sunday: int) -> dict[str, np.ndarray]:
+def _window(watches: Mapping[str, Logbook], sunday: int) -> dict[str, np.ndarray]:
     """Each turbine's hours, of the days that measured speed as most of the farm's did."""
     days = {
         name: [hours for day, hours in watch.hours.items() if 0 <= sunday - day < fleet.WINDOW_DAYS]
@@ -60,7 +60,7 @@ def _window(watches: Mapping[str, Watch], sunday: int) -> dict[str, np.ndarray]:
     return {name: table for name, table in rows.items() if len(table) >= _MIN_HOURS}
 
 
-def _ensemble(watch: Watch, unranked: Status) -> Indication:
+def _ensemble(watch: Logbook, unranked: Status) -> Indication:
     before = (
         watch.ranking.ensemble if watch.ranking else Indication("unknown", None, fleet.ENSEMBLE_THRESHOLD)
     )

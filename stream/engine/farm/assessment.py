@@ -10,8 +10,8 @@ from bearingwatch.models.prognosis.track import Track
 from bearingwatch.models.series.sensors import SensorFault
 from bearingwatch.models.series.timegrid import NEVER
 
-from ..events import ComponentDay, Indication, Kind
-from .episodes import Episode
+from ...events import ComponentDay, Indication, Kind
+from ..alarms.episodes import Episode
 
 ENSEMBLE = "ensemble"
 _LEVEL_DAYS = 5
@@ -96,7 +96,7 @@ class Cusum(Struct):
         )
 
 
-class Watch(Struct):
+class Logbook(Struct):
     """The evidence starts anew with a new model or a new bearing. Episodes outlast it."""
 
     model_version: str
@@ -116,8 +116,8 @@ class Watch(Struct):
     latest: Assessment | None = None
     track: Track = field(default_factory=Track)
 
-    def restarted(self, model_version: str) -> "Watch":
-        return Watch(model_version, self.episodes, hours=self.hours, latest=self.latest, track=self.track)
+    def restarted(self, model_version: str) -> "Logbook":
+        return Logbook(model_version, self.episodes, hours=self.hours, latest=self.latest, track=self.track)
 
     @property
     def forecast(self) -> Forecast | None:

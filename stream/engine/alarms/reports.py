@@ -3,17 +3,17 @@
 from bearingwatch.models.prognosis.track import Track
 from bearingwatch.models.series.timegrid import DAY_S, NEVER
 
-from ..events import Alarm, Maintenance
-from .assessment import Cusum, Watch
+from ...events import Alarm, Maintenance
+from ..farm.assessment import Cusum, Logbook
 from .episodes import Subject
-from .model_alarms import ask_for_retraining
+from .model import ask_for_retraining
 
 _MUTED_DAYS = 28
 
 
 def apply(
-    subject: Subject, watch: Watch, event: Maintenance, trained_until_s: int
-) -> tuple[Watch, list[Alarm]]:
+    subject: Subject, watch: Logbook, event: Maintenance, trained_until_s: int
+) -> tuple[Logbook, list[Alarm]]:
     alarms, inspected = [], False
     for kind, episode in list(watch.episodes.items()):
         if alarm := subject.answer(episode, event):

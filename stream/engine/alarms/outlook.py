@@ -8,14 +8,14 @@ from bearingwatch.models.prognosis.settings import PrognosisSettings
 from bearingwatch.models.prognosis.track import Day
 from bearingwatch.models.series.timegrid import as_date
 
-from ..events import DaySummary, Prognosis, Quantiles, Severity
-from .assessment import Assessment, Watch
-from .catalog import Catalog
+from ...events import DaySummary, Prognosis, Quantiles, Severity
+from ..catalog import Catalog
+from ..farm.assessment import Assessment, Logbook
 
 
 def update(
     catalog: Catalog,
-    watch: Watch,
+    watch: Logbook,
     summary: DaySummary,
     before: Forecast | None,
     today: Assessment,

@@ -10,7 +10,7 @@ import msgspec
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import DAY_S, SLOT_S, as_text
 
-from ..events import Alarm, AlarmData, Change, Evidence, Kind, Maintenance, Prognosis, Severity
+from ...events import Alarm, AlarmData, Change, Evidence, Kind, Maintenance, Prognosis, Severity
 
 # SAP PM's item text.
 MAX_TITLE = 40

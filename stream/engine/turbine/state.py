@@ -8,10 +8,10 @@ from bearingwatch.models.series.imputation import FillState
 from bearingwatch.models.series.signals import Floats, Ints
 from bearingwatch.models.series.timegrid import NEVER
 
-from ..events import Maintenance
-from .catalog import Catalog
+from ...events import Maintenance
+from ..catalog import Catalog
 from .overheat import OverheatState
-from .weeks import Tally, Week
+from .weeks import Tally, WeekCount
 
 
 class Latest(Struct, array_like=True):
@@ -23,7 +23,7 @@ class Latest(Struct, array_like=True):
 
 
 class DetectorState(Struct):
-    week: Week | None  # None for a detector that the farm stage judges by the day
+    week: WeekCount | None  # None for a detector that the farm stage judges by the day
     next_slot: int
     memory: Floats | None = None
     days: dict[int, Tally] = field(default_factory=dict)

@@ -3,8 +3,8 @@
 from bearingwatch.models.series.sensors import SensorFault, Symptom, max_jump_k, misled
 from bearingwatch.models.series.timegrid import DAY_S, as_date, as_text
 
-from ..events import Alarm, Change, Evidence
-from .assessment import Assessment, Watch
+from ...events import Alarm, Change, Evidence
+from ..farm.assessment import Assessment, Logbook
 from .episodes import Subject, Wording, end_of
 
 _TICKET_POINTS, _GRAVE_POINTS = 7, 3
@@ -20,7 +20,7 @@ _SYMPTOMS: dict[Symptom, str] = {
 }
 
 
-def judge(subject: Subject, watch: Watch, today: Assessment) -> Alarm | None:
+def judge(subject: Subject, watch: Logbook, today: Assessment) -> Alarm | None:
     episode = watch.episodes.get("sensor")
     if not today.sensor_faults:
         if episode is None:

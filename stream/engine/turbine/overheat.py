@@ -8,8 +8,8 @@ import numpy as np
 from bearingwatch.models.series.signals import Floats, Ints
 from bearingwatch.models.series.timegrid import DAY_S, NEVER, as_text
 
-from ..events import Alarm, Change, Evidence, Maintenance
-from .episodes import Episode, Subject, Wording
+from ...events import Alarm, Change, Evidence, Maintenance
+from ..alarms.episodes import Episode, Subject, Wording
 
 # Hot readings further apart than this are not one spell.
 _MAX_STEP_S = 3600

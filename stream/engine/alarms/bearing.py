@@ -17,10 +17,10 @@ from bearingwatch.models.prognosis.settings import PrognosisSettings
 from bearingwatch.models.series.sensors import misled
 from bearingwatch.models.series.timegrid import DAY_S, as_date, as_text
 
-from ..config import Alarms
-from ..events import SEVERITIES, Alarm, Change, Evidence, Indication, Severity
+from ...config import Alarms
+from ...events import SEVERITIES, Alarm, Change, Evidence, Indication, Severity
+from ..farm.assessment import Assessment, Logbook
 from . import outlook
-from .assessment import Assessment, Watch
 from .episodes import Episode, Subject, Wording, end_of
 
 _STATES: dict[Severity, str] = {
@@ -42,7 +42,7 @@ _DUE_ACTION = (
 )
 
 
-def standing(settings: Alarms, watch: Watch, today: Assessment) -> Severity | None:
+def standing(settings: Alarms, watch: Logbook, today: Assessment) -> Severity | None:
     """The episode's severity with today's evidence, before any forecast. None if there is no episode."""
     found = [watch.episodes["bearing"].severity] if "bearing" in watch.episodes else []
     if heating := _heating(watch, today):
@@ -53,7 +53,7 @@ def standing(settings: Alarms, watch: Watch, today: Assessment) -> Severity | No
 def judge(
     settings: Alarms,
     subject: Subject,
-    watch: Watch,
+    watch: Logbook,
     today: Assessment,
     planning: PrognosisSettings = _USUAL_PLANNING,
 ) -> Alarm | None:
@@ -118,7 +118,7 @@ def evidence(today: Assessment) -> dict[str, Evidence]:
     }
 
 
-def _heating(watch: Watch, today: Assessment) -> dict[str, Indication]:
+def _heating(watch: Logbook, today: Assessment) -> dict[str, Indication]:
     if misled(today.sensor_faults):
         return {}
     return {

@@ -14,10 +14,15 @@ from bearingwatch.models.series.sensors import SensorFault, misled
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import NEVER, monday_of
 
-from ..events import Alarm, DaySummary, Maintenance
-from . import maintenance, model_alarms, outlook, policy, ranking, sensor_alarms
-from .assessment import Assessment, Watch
-from .catalog import Catalog
+from ...events import Alarm, DaySummary, Maintenance
+from ..alarms import bearing as policy
+from ..alarms import model as model_alarms
+from ..alarms import outlook
+from ..alarms import reports as maintenance
+from ..alarms import sensor as sensor_alarms
+from ..catalog import Catalog
+from . import ranking
+from .assessment import Assessment, Logbook
 
 # For summaries that come after their day has closed.
 _REMEMBERED_DAYS = 60
@@ -31,7 +36,7 @@ _T = TypeVar("_T")
 class Member(msgspec.Struct):
     reported_day: int = NEVER
     waiting: list[DaySummary | Maintenance] = msgspec.field(default_factory=list)
-    watches: dict[str, Watch] = msgspec.field(default_factory=dict)
+    watches: dict[str, Logbook] = msgspec.field(default_factory=dict)
     maintenance_seen: list[str] = msgspec.field(default_factory=list)
 
 
@@ -114,7 +119,7 @@ class Judge:
             watches[event.component], alarms = maintenance.apply(subject, watch, event, trained_s)
             self.output.alarms += alarms
 
-    def _watch(self, summary: DaySummary, component: str) -> Watch:
+    def _watch(self, summary: DaySummary, component: str) -> Logbook:
         return self.state.members[summary.turbine].watches[component]
 
     def _admit(self, summary: DaySummary) -> None:
@@ -122,7 +127,7 @@ class Judge:
         watches, settings = self.state.members[summary.turbine].watches, self.catalog.config.fleet
         ranked = settings.enabled and len(self.catalog.rosters.get(summary.farm, ())) >= settings.min_turbines
         for component, today in summary.components.items():
-            watch = watches.get(component) or Watch(today.model_version)
+            watch = watches.get(component) or Logbook(today.model_version)
             if watch.model_version != today.model_version:
                 watch = watch.restarted(today.model_version)
             watches[component] = watch
@@ -133,7 +138,7 @@ class Judge:
         monday, self.state.unranked_week = self.state.unranked_week, None
         if monday is None or not self.catalog.config.fleet.enabled:
             return
-        by_component: dict[str, dict[str, Watch]] = {}
+        by_component: dict[str, dict[str, Logbook]] = {}
         for turbine in sorted(self.state.members.keys() & self.catalog.rosters.get(farm, ())):
             for component, watch in self.state.members[turbine].watches.items():
                 by_component.setdefault(component, {})[turbine] = watch

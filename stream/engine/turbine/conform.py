@@ -6,7 +6,7 @@ from bearingwatch.models.series.alignment import AlignState
 from bearingwatch.models.series.signals import SIGNALS
 from bearingwatch.models.series.timegrid import NEVER, SLOT_S
 
-from .catalog import Catalog
+from ..catalog import Catalog
 from .state import TurbineState
 
 

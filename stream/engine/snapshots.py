@@ -10,9 +10,9 @@ from bearingwatch.models.prognosis.forecast import Forecast
 from bearingwatch.models.series.timegrid import NEVER
 
 from ..events import Kind, Severity
-from .assessment import ENSEMBLE, Watch
-from .judging import FarmState
-from .state import ComponentState, TurbineState
+from .farm.assessment import ENSEMBLE, Logbook
+from .farm.judging import FarmState
+from .turbine.state import ComponentState, TurbineState
 
 
 class Temperatures(Struct, frozen=True):
@@ -20,7 +20,7 @@ class Temperatures(Struct, frozen=True):
     expected_c: float
 
 
-class WatchView(Struct, frozen=True):
+class LogbookSnapshot(Struct, frozen=True):
     severities: dict[Kind, Severity]
     excess_k: float | None
     forecast: Forecast | None
@@ -28,7 +28,7 @@ class WatchView(Struct, frozen=True):
     indicators: dict[str, tuple[float, float | None]]  # each detector's value and threshold
 
     @classmethod
-    def of(cls, watch: Watch) -> "WatchView":
+    def of(cls, watch: Logbook) -> "LogbookSnapshot":
         indicators: dict[str, tuple[float, float | None]] = {}
         if watch.ranking and watch.ranking.forest is not None:
             indicators["forest"] = watch.ranking.forest, None
@@ -44,19 +44,19 @@ class WatchView(Struct, frozen=True):
         )
 
 
-class FarmView(Struct, frozen=True):
+class FarmSnapshot(Struct, frozen=True):
     """A farm between two batches. It never changes, so any thread may read it while the next is judged."""
 
     closed_day: int = NEVER
-    watches: dict[tuple[str, str], WatchView] = {}  # by turbine and component
+    watches: dict[tuple[str, str], LogbookSnapshot] = {}  # by turbine and component
 
-    def after(self, state: FarmState, changed: Iterable[str]) -> "FarmView":
+    def after(self, state: FarmState, changed: Iterable[str]) -> "FarmSnapshot":
         fresh = {
-            (turbine, component): WatchView.of(watch)
+            (turbine, component): LogbookSnapshot.of(watch)
             for turbine in changed
             for component, watch in state.members[turbine].watches.items()
         }
-        return FarmView(state.closed_day, self.watches | fresh)
+        return FarmSnapshot(state.closed_day, self.watches | fresh)
 
 
 def last_sample_s(state: TurbineState) -> int | None:

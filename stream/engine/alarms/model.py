@@ -6,8 +6,8 @@ from typing import NamedTuple
 from bearingwatch.models.detectors import drift
 from bearingwatch.models.series.timegrid import as_text
 
-from ..events import Alarm, Evidence
-from .assessment import Assessment, Watch
+from ...events import Alarm, Evidence
+from ..farm.assessment import Assessment, Logbook
 from .episodes import Subject, Wording, end_of
 
 _BLIND_DAYS, _SEEING_DAYS = 14, 7
@@ -19,7 +19,7 @@ class FarmTrend(NamedTuple):
     shifted: bool
 
 
-def judge(subject: Subject, watch: Watch, today: Assessment, farm: FarmTrend) -> Alarm | None:
+def judge(subject: Subject, watch: Logbook, today: Assessment, farm: FarmTrend) -> Alarm | None:
     episode = watch.episodes.get("model")
     if episode:
         (reason,) = episode.detectors
@@ -53,7 +53,7 @@ def judge(subject: Subject, watch: Watch, today: Assessment, farm: FarmTrend) ->
 
 
 def ask_for_retraining(
-    subject: Subject, watch: Watch, reason: str, time_s: int, why: str, value: float | None = None
+    subject: Subject, watch: Logbook, reason: str, time_s: int, why: str, value: float | None = None
 ) -> Alarm:
     episode = watch.episodes["model"] = subject.open("model", "watch", time_s, time_s, reason)
     episode.detectors = (reason,)
@@ -66,7 +66,7 @@ def ask_for_retraining(
     )
 
 
-def _recovered(reason: str, watch: Watch, farm: FarmTrend) -> bool:
+def _recovered(reason: str, watch: Logbook, farm: FarmTrend) -> bool:
     if reason == "abstaining":
         return sum(watch.abstentions) < _SEEING_DAYS
     series = {"farm_shift": farm.shared_k, "runs_cooler": watch.cusum.recent_k}.get(reason)

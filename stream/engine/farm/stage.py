@@ -4,8 +4,8 @@ from collections.abc import Iterable
 
 from bearingwatch.models.series.timegrid import NEVER
 
-from ..events import DaySummary, FarmInput, GraceOver, Maintenance
-from .catalog import Catalog
+from ...events import DaySummary, FarmInput, GraceOver, Maintenance
+from ..catalog import Catalog
 from .judging import FarmOutput, FarmState, Judge, Member
 
 # A turbine that is further ahead of its farm has its oldest days judged alone. This bounds the state.

@@ -1,0 +1,1 @@
+"""The farm stage: from day summaries to evidence."""

@@ -1,0 +1,1 @@
+"""The turbine stage: from readings to day summaries, and the overheat alarm."""
