@@ -1,5 +1,6 @@
 """How tickets and weekly alarms compare with the failures that happened."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, Self
@@ -21,13 +22,30 @@ class Ticket(NamedTuple):
 
 
 class Ending(NamedTuple):
+    """The failure or the preventive replacement of one part."""
+
     ended_s: int
     onset_s: int | None  # known in a simulation, and at times from an inspection
+    # When the part was fitted and taken out. A ticket is about the part that ran when it was opened.
+    fitted_s: float = -math.inf
+    removed_s: float = math.inf
+
+    @classmethod
+    def among(cls, ended_s: int, onset_s: int | None, renewals_s: Sequence[int]) -> Self:
+        fitted_s = max((at for at in renewals_s if at < ended_s), default=-math.inf)
+        return cls(
+            ended_s, onset_s, fitted_s, min((at for at in renewals_s if at >= ended_s), default=math.inf)
+        )
 
     def explains(self, ticket: Ticket) -> bool:
+        if not self.fitted_s < ticket.opened_s <= min(self.removed_s, self.ended_s + AFTERMATH_S):
+            return False
         if self.onset_s is not None:
-            return self.onset_s <= ticket.opened_s <= self.ended_s + AFTERMATH_S
-        return ticket.opened_s <= self.ended_s + AFTERMATH_S and ticket.closed_s >= self.ended_s - WINDOW_S
+            return ticket.opened_s >= self.onset_s
+        return ticket.closed_s >= self.ended_s - WINDOW_S
+
+    def looms_at(self, time_s: int) -> bool:
+        return time_s >= self.fitted_s and 0 <= self.ended_s - time_s <= WINDOW_S
 
     def lead_days(self, tickets: Sequence[Ticket]) -> float | None:
         """From the first ticket that foretold it. None if it was missed."""

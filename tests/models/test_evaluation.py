@@ -45,3 +45,13 @@ def test_injected_faults_have_their_stated_size():
 def test_onsets_leave_a_whole_window_within_one_stretch():
     time_s = np.r_[0 : 47 * DAY + 1 : 600, 60 * DAY : 100 * DAY : 600]
     assert possible_onsets(time_s, 45) == [0, DAY, 2 * DAY]
+
+
+@pytest.mark.parametrize("onset_s", [None, 700 * DAY])
+def test_a_ticket_is_about_the_part_that_ran_when_it_was_opened(onset_s):
+    renewals_s = [900 * DAY, 1000 * DAY]
+    first, second = (Ending.among(ended_s, onset_s, renewals_s) for ended_s in renewals_s)
+    closed_by_renewal, of_the_new_part = Ticket(850 * DAY, 900 * DAY), Ticket(903 * DAY, math.inf)
+    assert (first.lead_days([closed_by_renewal]), second.lead_days([closed_by_renewal])) == (50, None)
+    assert (first.explains(of_the_new_part), second.explains(of_the_new_part)) == (False, True)
+    assert (second.looms_at(890 * DAY), second.looms_at(910 * DAY)) == (False, True)

@@ -1,12 +1,19 @@
 import csv
 import json
 
+import msgspec
 import pytest
 
 from bearingwatch.models.series.signals import SIGNALS
+from bearingwatch.stream.config import Config
+from bearingwatch.stream.engine.catalog import Catalog
+from bearingwatch.stream.offline import replay
+from bearingwatch.stream.offline.backtest import history, injected
+from bearingwatch.stream.offline.work_log import WorkLog
+from bearingwatch.stream.scada.files.work_orders import WorkOrder
 from bearingwatch.stream.scada.files.writer import write_parquet
 from tests.support.cli import bearingwatch
-from tests.support.farm import heated
+from tests.support.farm import as_scada, heated
 from tests.support.needs import real_data
 
 
@@ -72,6 +79,39 @@ def test_injection_shows_how_small_a_fault_is_caught_beside_chance(farm, tmp_pat
     for shape in ("step", "ramp", "load"):
         assert float(shares[shape, 1]["policy"]) < float(shares[shape, 6]["policy"]) == 1
     assert float(shares["ramp", 4]["policy"]) > float(shares["ramp", 4]["ann"])
+
+
+def test_a_ticket_catches_neither_the_next_parts_failure_nor_one_after_its_training(farm):
+    turbines, (first, second, *_) = farm.days(120), farm.ids
+    turbines[first] = heated(turbines[first], 8, farm.day(30), farm.day(60))
+    turbines[second] = heated(turbines[second], 8, farm.day(2), farm.day(60))
+    bundles = [models[0].bundle for models in farm.catalog().models.values()]
+    bundles[1] = msgspec.structs.replace(bundles[1], trained_until_s=farm.day(20))
+    catalog = Catalog(bundles, Config())
+    log = WorkLog(
+        [
+            WorkOrder(*name, farm.day(day), "main_bearing", "failure", None, "", True)
+            for name, day in ((first, 60), (second, 60), (first, 110))
+        ]
+    )
+    result = replay.run(as_scada(turbines), catalog, log.reports())
+    assert {a.subject for a in result.alarms if a.data.kind == "bearing"} >= {"T01", "T02"}
+    found = history.evaluate(result, catalog, log)
+    assert [(f.key[1], f.lead_days["policy"] is not None) for f in found.failures] == [
+        ("T01", True),
+        ("T01", False),
+        ("T02", False),
+    ]
+    assert found.false_tickets["policy"] == 0
+
+
+def test_an_injected_fault_is_not_caught_by_a_ticket_that_comes_anyway(farm):
+    name, catalog, fault = farm.ids[0], farm.catalog(), injected.AddedHeat("step", 6.0)
+    turbines = {name: heated(farm.days(130)[name], 8, farm.day(100))}
+    onsets = [injected.Onset(farm.day(day), name, "main_bearing") for day in (5, 70)]
+    outcome = injected.inject(turbines, catalog, farm.replay(turbines).days, onsets, faults=[fault])
+    assert None not in outcome.delays[fault, "policy"]
+    assert outcome.share(fault, "policy") == outcome.share(injected.NOTHING, "policy") == 0.5
 
 
 def test_edps_other_bearings_by_config_alone_and_its_205_degrees_are_a_sensor_fault(tmp_path):

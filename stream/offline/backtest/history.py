@@ -80,30 +80,33 @@ def evaluate(result: Replay, catalog: Catalog, log: WorkLog) -> History:
             method: Decider(catalog, method).tickets(all_days, own_reports) for method in METHODS
         }
         tickets[POLICY] = tickets_of(alarms.get(key, ()))
+        # The model has seen its training days, so a ticket from them is neither a catch nor false.
+        tickets = {
+            decider: [ticket for ticket in found if ticket.opened_s // DAY_S not in trained]
+            for decider, found in tickets.items()
+        }
         orders = [o for o in log.orders if (o.farm, o.turbine, o.component) == key]
+        renewals_s = [order.time_s for order in orders if order.replaced]
         # A ticket that led to a preventive replacement is not false, and it is no caught failure either.
-        faults = [Ending(o.time_s, o.onset_s) for o in orders if o.kind in ("failure", "preventive")]
+        ended = [order for order in orders if order.kind in ("failure", "preventive")]
+        endings = [Ending.among(order.time_s, order.onset_s, renewals_s) for order in ended]
         for decider in DECIDERS:
             found = (day.indications.get(decider) for day in days)
             if decider == POLICY or any(each and each.value is not None for each in found):
-                false = _false(tickets[decider], faults, trained)
+                false = sum(not any(end.explains(ticket) for end in endings) for ticket in tickets[decider])
                 history.false_tickets[decider] = history.false_tickets.get(decider, 0) + false
-        for order in (order for order in orders if order.kind == "failure"):
+        for order, ending in zip(ended, endings, strict=True):
+            if order.kind != "failure":
+                continue
             if order.time_s > end_s + AFTERMATH_S:
                 history.later_failures += 1
             elif any(0 < order.time_s - day.day * DAY_S <= WINDOW_S for day in days):
-                fault = Ending(order.time_s, order.onset_s)
-                leads = {decider: fault.lead_days(tickets[decider]) for decider in DECIDERS}
+                leads = {decider: ending.lead_days(tickets[decider]) for decider in DECIDERS}
                 history.failures.append(FailureOutcome(key, order.time_s, leads))
         weeks = [week for week in all_weeks if week.days and week.days[-1].day not in trained]
-        weekly.add(weeks, faults, alarms.get(key, []))
+        weekly.add(weeks, endings, alarms.get(key, []))
     history.confusion = list(weekly.rows()) if history.days else []
     return history
-
-
-def _false(tickets: list[Ticket], faults: list[Ending], trained: range) -> int:
-    tested = (ticket for ticket in tickets if ticket.opened_s // DAY_S not in trained)
-    return sum(not any(fault.explains(ticket) for fault in faults) for ticket in tested)
 
 
 class _WeeklyAlarms:
@@ -114,10 +117,10 @@ class _WeeklyAlarms:
         self.values: dict[str, list[float | None]] = {name: [] for name in (*METHODS, "forest")}
         self.severities: dict[str, list[bool]] = {severity: [] for severity in SEVERITIES}
 
-    def add(self, weeks: list[Week], faults: list[Ending], alarms: list[Alarm]) -> None:
+    def add(self, weeks: list[Week], endings: list[Ending], alarms: list[Alarm]) -> None:
         episodes = {severity: tickets_of(alarms, SEVERITIES[n:]) for n, severity in enumerate(SEVERITIES)}
         for week in weeks:
-            self.faulty.append(any(0 <= fault.ended_s - week.monday * DAY_S <= WINDOW_S for fault in faults))
+            self.faulty.append(any(ending.looms_at(week.monday * DAY_S) for ending in endings))
             self.values["forest"].append(week.ranking.forest if week.ranking else None)
             for method in METHODS:
                 found = week.indication(method)

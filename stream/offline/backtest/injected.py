@@ -36,7 +36,7 @@ class AddedHeat(NamedTuple):
     size_k: float
 
 
-# The chance level: the same windows with nothing added.
+# The same windows with nothing added.
 NOTHING = AddedHeat("step", 0.0)
 FAULTS = (NOTHING, *(AddedHeat(shape, size_k) for shape in SHAPES for size_k in SIZES_K))
 
@@ -54,8 +54,15 @@ class Injection:
     delays: dict[tuple[AddedHeat, str], list[float | None]] = field(default_factory=dict)
 
     def share(self, fault: AddedHeat, decider: str) -> float:
-        delays = self.delays[fault, decider]
-        return sum(delay is not None for delay in delays) / len(delays)
+        """Of all onsets, those with a ticket that the same data without the fault does not raise.
+
+        For `NOTHING` it is those that raise one anyway, and so can never count as caught.
+        """
+        anyway = [delay is not None for delay in self.delays[NOTHING, decider]]
+        if fault == NOTHING:
+            return sum(anyway) / len(anyway)
+        cases = zip(self.delays[fault, decider], anyway, strict=True)
+        return sum(delay is not None and not false for delay, false in cases) / len(anyway)
 
 
 def choose_onsets(
@@ -92,7 +99,7 @@ def inject(
         for done, onset in enumerate(onsets):
             on_progress(done)
             past.advance_to(onset)
-            for fault in faults:
+            for fault in dict.fromkeys((NOTHING, *faults)):
                 for decider, delay in past.what_if(onset, fault):
                     result.delays.setdefault((fault, decider), []).append(delay)
     return result

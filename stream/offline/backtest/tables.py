@@ -87,7 +87,7 @@ def injection(result: Injection) -> ResultTable:
     ]
     title = (
         f"Injected faults: the share of {len(result.onsets)} onsets with a ticket within "
-        f"{injected.WINDOW_DAYS} days."
+        f"{injected.WINDOW_DAYS} days. An onset that gets a ticket with nothing added never counts as caught."
     )
     return ResultTable("injection", title, ["fault", "kelvins", *injected.DECIDERS], rows)
 
