@@ -51,11 +51,14 @@ def _bundles() -> list[bundle.Bundle]:
     """Every detector, at full size. To save time, all turbines share the first one's network."""
     config = Config(training=TrainingSettings(ann=AnnSettings(hidden_units=2, max_epochs=1)))
     jobs = training.plan(as_scada(fleet(FARM_SIZE, 365)), config)
-    full = train(replace(jobs[0], settings=TrainingSettings(ann=AnnSettings(max_epochs=8)))).bundle.detectors[
-        0
-    ]
-    own = (train(job).bundle for job in jobs)
-    return [msgspec.structs.replace(each, detectors=(full, *each.detectors[1:])) for each in own]
+    full = train(replace(jobs[0], settings=TrainingSettings(ann=AnnSettings(max_epochs=8)))).bundle
+    (network,) = (detector for detector in full.detectors if detector.name == "ann")
+
+    def with_it(own: bundle.Bundle) -> bundle.Bundle:
+        detectors = tuple(network if each.name == "ann" else each for each in own.detectors)
+        return msgspec.structs.replace(own, detectors=detectors)
+
+    return [with_it(train(job).bundle) for job in jobs]
 
 
 def models_for(turbines: int, scratch: Path) -> Path:

@@ -7,12 +7,12 @@ from pathlib import Path
 
 import msgspec
 
-from . import tensorfile
+from . import format1, tensorfile
 from .detectors import AnyDetector
 from .errors import InputError
 from .series.signals import TurbineId
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 SUFFIX = ".safetensors"
 
 
@@ -51,7 +51,12 @@ def save(bundle: Bundle, directory: Path) -> Path:
 
 
 def load(path: Path) -> Bundle:
-    bundle, version = tensorfile.read(path, Bundle, FORMAT_VERSION, "model bundle")
+    kinds: dict[int, type[Bundle | format1.BundleV1]] = {1: format1.BundleV1, FORMAT_VERSION: Bundle}
+    bundle, version = tensorfile.read(path, kinds, "model bundle")
+    if isinstance(bundle, format1.BundleV1):
+        bundle = msgspec.structs.replace(
+            Bundle(**msgspec.structs.asdict(bundle)), detectors=bundle.upgraded()
+        )
     return msgspec.structs.replace(bundle, version=version)
 
 

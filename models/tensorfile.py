@@ -5,6 +5,7 @@ The version is a hash of the manifest and the tensors, so it also serves as the 
 """
 
 import hashlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -32,8 +33,8 @@ def write(path: Path, content: msgspec.Struct, format_version: int) -> None:
         draft.write_bytes(safetensors.numpy.save(tensors, header))
 
 
-def read(path: Path, kind: type[_T], format_version: int, noun: str) -> tuple[_T, str]:
-    """The content and its version. `noun` is what errors call the file."""
+def read(path: Path, kinds: Mapping[int, type[_T]], noun: str) -> tuple[_T, str]:
+    """The content and its version. `kinds` are by format, and `noun` is what errors call the file."""
     try:
         with safetensors.safe_open(path, framework="numpy") as file:
             header = file.metadata() or {}
@@ -42,9 +43,10 @@ def read(path: Path, kind: type[_T], format_version: int, noun: str) -> tuple[_T
         raise InputError(f"{path}: not a readable {noun} ({error})") from error
     if not {"format", "version", "manifest"} <= header.keys():
         raise InputError(f"{path}: not a bearingwatch {noun} (it has no manifest)")
-    if header["format"] != str(format_version):
+    kind = {str(number): kind for number, kind in kinds.items()}.get(header["format"])
+    if kind is None:
         raise InputError(
-            f"{path}: {noun} format {header['format']}, and this release reads format {format_version}. "
+            f"{path}: {noun} format {header['format']}, and this release reads up to {max(kinds)}. "
             "Upgrade bearingwatch."
         )
     if _digest(header["manifest"], tensors) != header["version"]:

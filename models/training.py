@@ -1,6 +1,6 @@
 """From one turbine's readings to a bundle, with warnings about the data that it was trained on."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from statistics import median
 
@@ -13,10 +13,11 @@ from .detectors.ann import Ann
 from .detectors.base import CannotTrain, TrainingData
 from .detectors.settings import TrainingSettings
 from .errors import InputError
-from .series.alignment import Aligned, AlignState, align
+from .series.alignment import AlignState, align
 from .series.imputation import FillState, fill
+from .series.leaps import Leap, LeapState, despike, max_step_k
 from .series.sensors import Days, misled
-from .series.signals import RUNNING_ABOVE, Ints, Readings, SignalSet, TurbineId
+from .series.signals import RUNNING_ABOVE, Floats, Ints, Readings, SignalSet, TurbineId
 from .series.timegrid import SLOT_S, SLOTS_PER_DAY, SLOTS_PER_WEEK, as_date
 
 MIN_DAYS = 7
@@ -64,7 +65,7 @@ def train(job: Job, progress: Callable[[str], None] = lambda _: None) -> Trained
     warnings: list[str] = []
     # One thread is the fastest on matrices of this size, and gives one result on any core count.
     with threadpool_limits(1):
-        for kind in DETECTORS:
+        for kind in DETECTORS.values():
             try:
                 detectors.append(kind.fit(data, job.settings, progress))
             except CannotTrain as reason:
@@ -104,24 +105,30 @@ def _prepare(job: Job) -> TrainingData:
     how, names = job.preparation, job.preparation.signals.names
     cleaned = Readings(job.readings.time_s, how.signals.clean(job.readings.values))
     aligned = align(AlignState.empty(how.period_s, len(names)), cleaned, lateness_s=0)
+    limits_k = np.array([max_step_k(name) for name in names])
+    values, leaps = despike(LeapState.empty(len(names)), aligned.slots, aligned.values, limits_k)
+    misleading = list(_misleading_days(how.signals, aligned.slots, values, leaps))
     max_gap = how.max_gap_s // SLOT_S
     # Nothing follows, so every stretch has ended.
     end = aligned.horizon + max_gap + 1
-    filled = fill(FillState.empty(len(names)), aligned.slots, aligned.values, end, max_gap)
+    filled = fill(FillState.empty(len(names)), aligned.slots, values, end, max_gap)
+    for column, days in enumerate(misleading):
+        filled.values[np.isin(filled.slots // SLOTS_PER_DAY, days), column] = np.nan
     rows = ~np.isnan(filled.values[:, how.signals.index[job.target]])
-    days = filled.slots // SLOTS_PER_DAY
-    rows &= ~np.isin(days, _misleading_days(job, aligned))
     columns = dict(zip(names, filled.values[rows].T, strict=True))
     return TrainingData(job.target, filled.slots[rows], columns, how.min_week_coverage)
 
 
-def _misleading_days(job: Job, aligned: Aligned) -> Ints:
-    """The days that the turbine stage would count as no evidence."""
-    signals, days = job.preparation.signals, np.unique(aligned.slots // SLOTS_PER_DAY)
-    raw = Days.of(days, aligned.slots, aligned.values)
-    running = raw.running(signals.running_above)
-    found = (raw.faults(signal, signals.index[signal], running) for signal in (job.target, "ambient_temp"))
-    return days[[position for faults in found for position, of_day in faults.items() if misled(of_day)]]
+def _misleading_days(
+    signals: SignalSet, slots: Ints, values: Floats, leaps: list[Leap]
+) -> Iterator[list[int]]:
+    """For each signal, the days on which the engine would not believe it."""
+    days = np.unique(slots // SLOTS_PER_DAY)
+    raw = Days.of(days, slots, values)
+    motion = raw.motion(signals.index)
+    for column, name in enumerate(signals.names):
+        frozen = [int(days[at]) for at, faults in raw.faults(name, column, motion).items() if misled(faults)]
+        yield frozen + [leap.slot // SLOTS_PER_DAY for leap in leaps if leap.column == column and leap.jump_k]
 
 
 def _require_signals(job: Job, data: TrainingData) -> None:

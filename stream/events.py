@@ -1,15 +1,9 @@
-"""What the stages emit: alarms as CloudEvents 1.0, and the summaries that pass between the stages."""
+"""The public events: alarms as CloudEvents 1.0, and reports from the field."""
 
 from datetime import datetime
 from typing import Annotated, Literal
 
-import numpy as np
 from msgspec import Meta, Struct
-
-from bearingwatch.models.detectors.daily_rule import DailyRule
-from bearingwatch.models.detectors.weekly_rule import Status
-from bearingwatch.models.series.sensors import SensorFault
-from bearingwatch.models.series.signals import SIGNALS
 
 Kind = Literal["bearing", "overheat", "sensor", "model"]
 Severity = Literal["watch", "warning", "critical"]
@@ -17,7 +11,6 @@ Change = Literal["raised", "escalated", "cleared"]
 
 SEVERITIES: tuple[Severity, ...] = ("watch", "warning", "critical")
 CLOUDEVENTS_HEADER = ("content-type", b"application/cloudevents+json")
-_REMEMBERED_REPORTS = 64
 
 
 class Evidence(Struct, frozen=True):
@@ -94,65 +87,3 @@ class Maintenance(Struct, frozen=True, tag="maintenance", omit_defaults=True):
     @property
     def time_s(self) -> int:
         return int(self.time.timestamp())
-
-    def is_new_to(self, seen: list[str]) -> bool:
-        """Whether this is no repeat of one of the last reports, to which it is then added."""
-        identity = f"{self.time_s} {self.kind} {self.component} {self.alarm_id or ''}"
-        if identity in seen:
-            return False
-        seen[:] = [*seen, identity][-_REMEMBERED_REPORTS:]
-        return True
-
-
-class Indication(Struct, frozen=True, gc=False, omit_defaults=True):
-    """One detector's evidence as it stands at the end of a day."""
-
-    status: Status
-    value: float | None  # for a weekly one, what the week would end with if no more data came
-    threshold: float
-    flagged: int = 0
-    coverage: float = 0.0
-    excess_k: float | None = None  # the recent mean
-    heating: bool = False  # firing, on samples that are too warm
-    since_day: int | None = None  # when the warm samples began
-    heating_weeks: int = 0  # since the last calm week, this one included
-    calm_weeks: int = 0
-
-
-class ComponentDay(Struct, frozen=True):
-    model_version: str
-    target: str
-    # The day's means over the samples that the thermal detector judged, or without one the network.
-    measured_c: float | None
-    residual_k: float | None
-    daily_rule: DailyRule | None
-    detectors: dict[str, Indication]
-    sensor_faults: tuple[SensorFault, ...]
-
-
-class DaySummary(Struct, frozen=True, tag="day"):
-    farm: str
-    turbine: str
-    day: int
-    running: int  # slots
-    extra_signals: tuple[str, ...]
-    # Float32 means, cleaned and not filled: 24 rows of the canonical signals and then the extra ones.
-    hours: bytes
-    components: dict[str, ComponentDay]
-
-    def hourly(self, signal: str) -> np.ndarray:
-        names = SIGNALS + self.extra_signals
-        return np.frombuffer(self.hours, "<f4")[names.index(signal) :: len(names)]
-
-
-class GraceOver(Struct, frozen=True, tag="grace_over"):
-    """Stop waiting for a farm's silent turbines, up to and including `day`.
-
-    It travels on the days topic, so that the farm's state depends on that topic alone and not on a clock.
-    """
-
-    farm: str
-    day: int
-
-
-FarmInput = DaySummary | Maintenance | GraceOver

@@ -34,6 +34,17 @@ groups:
       summary: '{{ $labels.farm }}/{{ $labels.turbine }} {{ $labels.component }} runs hotter than expected'
       description: 'Inspect it within two weeks: grease sample, lubrication, sensor and vibration data.'
       runbook: docs/runbook.md#bearingwarning
+  - alert: BearingBlind
+    expr: (max by (farm, turbine, component) (bearingwatch_blind) or last_over_time(max by (farm, turbine, component)
+      (bearingwatch_blind)[6h:1m])) == 1
+    for: 0s
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.farm }}/{{ $labels.turbine }} {{ $labels.component }} has run for a week without being
+        judged'
+      description: 'A fault would go unseen. `bearingwatch status` says why: restore that sensor or feed.'
+      runbook: docs/runbook.md#bearingblind
   - alert: SensorFault
     expr: (max by (farm, turbine, component) (bearingwatch_alarm_severity{kind=~"sensor"}) or last_over_time(max
       by (farm, turbine, component) (bearingwatch_alarm_severity{kind=~"sensor"})[6h:1m])) >= 2
@@ -42,7 +53,7 @@ groups:
       severity: warning
     annotations:
       summary: '{{ $labels.farm }}/{{ $labels.turbine }} {{ $labels.component }} has a lasting sensor fault'
-      description: The alarm event names the sensor. Until it is mended, a bearing fault can go unseen.
+      description: The alarm event names the sensor. Until it is mended, a bearing fault is seen later.
       runbook: docs/runbook.md#sensorfault
   - alert: TurbineSilent
     expr: (max by (farm, turbine) (last_over_time(bearingwatch_last_sample_timestamp_seconds[5m])) == max by (farm,
@@ -80,7 +91,7 @@ groups:
       runbook: docs/runbook.md#modelwithoutdata
   - alert: ModelStale
     expr: (max by (farm, turbine, component) (bearingwatch_alarm_severity{kind=~"model"}) or last_over_time(max
-      by (farm, turbine, component) (bearingwatch_alarm_severity{kind=~"model"})[6h:1m])) >= 1 or (((max by (farm,
+      by (farm, turbine, component) (bearingwatch_alarm_severity{kind=~"model"})[6h:1m])) == 1 or (((max by (farm,
       turbine) (bearingwatch_last_sample_timestamp_seconds) - on (farm, turbine) group_right () max by (farm, turbine,
       component) (bearingwatch_model_trained_until_timestamp_seconds)) / 86400) or last_over_time(((max by (farm,
       turbine) (bearingwatch_last_sample_timestamp_seconds) - on (farm, turbine) group_right () max by (farm, turbine,
@@ -138,6 +149,15 @@ groups:
       summary: Messages are being refused as {{ $labels.cause }}
       description: The worker's log has an example. Mend the sender.
       runbook: docs/runbook.md#deadletters
+  - alert: ReportIgnored
+    expr: sum(increase(bearingwatch_unknown_alarm_reports_total[1h])) > 0
+    for: 0s
+    labels:
+      severity: warning
+    annotations:
+      summary: A report from the field named an unknown alarm, and changed nothing
+      description: The worker's log names the turbine and the id. Send the report again with the right id.
+      runbook: docs/runbook.md#reportignored
   - alert: InputLost
     expr: sum(increase(bearingwatch_lost_messages_total[1h])) > 0
     for: 0s

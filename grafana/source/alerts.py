@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from .queries import LAG, WORKERS_UP, model_age_days, models_without_data, reporting, severity, silent
+from .queries import LAG, WORKERS_UP, gauge, model_age_days, models_without_data, reporting, severity, silent
 
 MAX_MODEL_AGE_DAYS = 730
 MAX_LAG_MESSAGES = 1000
@@ -61,12 +61,21 @@ ALERTS = (
         panel=_RANKING,
     ),
     Alert(
+        "BearingBlind",
+        "warning",
+        f"{_held(gauge('blind'))} == 1",
+        pending="0s",
+        summary=f"{_PART} has run for a week without being judged",
+        first_step="A fault would go unseen. `bearingwatch status` says why: restore that sensor or feed.",
+        panel=_RANKING,
+    ),
+    Alert(
         "SensorFault",
         "warning",
         f"{_held(severity('sensor'))} >= 2",
         pending="0s",
         summary=f"{_PART} has a lasting sensor fault",
-        first_step="The alarm event names the sensor. Until it is mended, a bearing fault can go unseen.",
+        first_step="The alarm event names the sensor. Until it is mended, a bearing fault is seen later.",
         panel=_RANKING,
     ),
     Alert(
@@ -100,7 +109,7 @@ ALERTS = (
     Alert(
         "ModelStale",
         "info",
-        f"{_held(severity('model'))} >= 1 or {_held(f'({model_age_days()})')} > {MAX_MODEL_AGE_DAYS}",
+        f"{_held(severity('model'))} == 1 or {_held(f'({model_age_days()})')} > {MAX_MODEL_AGE_DAYS}",
         pending="1h",
         summary=f"{_PART} has a model that no longer fits or is over two years old",
         first_step="Retrain on recent healthy data, unless the bearing has an open episode.",
@@ -152,6 +161,15 @@ ALERTS = (
         pending="0s",
         summary="Messages are being refused as {{ $labels.cause }}",
         first_step="The worker's log has an example. Mend the sender.",
+        panel="Dead letters",
+    ),
+    Alert(
+        "ReportIgnored",
+        "warning",
+        "sum(increase(bearingwatch_unknown_alarm_reports_total[1h])) > 0",
+        pending="0s",
+        summary="A report from the field named an unknown alarm, and changed nothing",
+        first_step="The worker's log names the turbine and the id. Send the report again with the right id.",
         panel="Dead letters",
     ),
     Alert(

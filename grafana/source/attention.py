@@ -11,10 +11,11 @@ SEVERITIES: Names = {
 }
 # A turbine that cannot be seen comes before one that is only watched.
 REASONS: Names = {
-    7: ("Overheating", "dark-red"),
-    6: ("Bearing critical", "red"),
-    5: ("Bearing warning", "orange"),
-    4: ("Silent", "purple"),
+    8: ("Overheating", "dark-red"),
+    7: ("Bearing critical", "red"),
+    6: ("Bearing warning", "orange"),
+    5: ("Silent", "purple"),
+    4: ("Blind", "purple"),
     3: ("Sensor fault", "purple"),
     2: ("Bearing watch", "yellow"),
     1: ("Needs retraining", "blue"),
@@ -30,6 +31,7 @@ def reason(scope: str, turbine_scope: str) -> str:
         f"{bearing} == 3",
         f"{bearing} == 2",
         f"{everything} and on ({TURBINE}) {silent(turbine_scope)}",
+        f"{gauge('blind', scope)} == 1",
         f"{severity('sensor', scope)} >= 2",
         f"{bearing} == 1",
         f"{severity('model', scope)} >= 1",

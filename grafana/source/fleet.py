@@ -2,6 +2,8 @@
 
 from grafana_foundation_sdk.models.dashboard import Dashboard
 
+from bearingwatch.models.detectors import METHODS
+
 from .attention import REASONS, SEVERITIES, rank, reason
 from .frame import CHOSEN, dashboard, many_turbines
 from .panels import DATE, DAYS, Column, chart, count, figure, ranking, steps, timeline
@@ -36,23 +38,32 @@ def build() -> Dashboard:
         Column("Excess", _EXCESS, "kelvin", decimals=1),
         Column("Days left", days_left(50, CHOSEN), DAYS),
         Column("At worst", days_left(10, CHOSEN), DAYS),
-        _of_threshold("Thermal", "thermal"),
-        _of_threshold("Network", "ann"),
-        _of_threshold("PCA", "pca"),
-        _of_threshold("Ensemble", "ensemble"),
+        *(_of_threshold(about.title, name) for name, about in METHODS.items()),
         Column("Not judged", gauge("abstained_ratio", CHOSEN), "percentunit", orange_from=0.5),
         Column("Newest sample", newest, DATE),
     )
     panels = (
-        count("Critical", "Overheating or critical bearings: act now.", f"sum({_WORST} == bool 3)", "red"),
-        count("Warning", "Bearings to inspect within two weeks.", f"sum({_WORST} == bool 2)", "orange"),
-        count("Watch", "Bearings to follow. They have no ticket.", f"sum({_WORST} == bool 1)", "yellow"),
+        count(
+            "Critical", "Overheating or critical bearings: act now.", f"sum({_WORST} == bool 3)", "red"
+        ).span(3),
+        count("Warning", "Bearings to inspect within two weeks.", f"sum({_WORST} == bool 2)", "orange").span(
+            3
+        ),
+        count("Watch", "Bearings to follow. They have no ticket.", f"sum({_WORST} == bool 1)", "yellow").span(
+            3
+        ),
         count(
             "Silent",
             "Turbines without a new sample for an hour.",
             f"count{silent(CHOSEN)} or count({reporting(CHOSEN)}) * 0",
             "purple",
         ),
+        count(
+            "Blind",
+            "Bearings that have run for a week without being judged. A fault there would go unseen.",
+            f"sum({gauge('blind', CHOSEN)})",
+            "purple",
+        ).span(3),
         count(
             "Never heard from",
             "Models, in all farms, whose turbine has sent nothing. They are not in the table.",

@@ -3,10 +3,13 @@
 from grafana_foundation_sdk.builders import timeseries
 from grafana_foundation_sdk.models.dashboard import Dashboard
 
+from bearingwatch.models.detectors import METHODS
+from bearingwatch.models.detectors.base import About
+
 from .alerts import MAX_MODEL_AGE_DAYS
 from .attention import REASONS, SEVERITIES, reason
 from .frame import dashboard, variable
-from .panels import DATE, DAYS, chart, count, dashed, figure, named, properties, steps, timeline
+from .panels import DATE, DAYS, Panel, chart, count, dashed, figure, named, properties, steps, timeline
 from .queries import days_left, gauge, model_age_days, newest_sample
 
 _FARM = 'farm="$farm"'
@@ -17,13 +20,14 @@ _NO_FORECAST = "No forecast"
 _FORECAST = "Shown during a bearing episode with a rising trend. 730 days stands for that or more."
 
 
-def _indicator(title: str, about: str, detector: str, unit: str) -> timeseries.Panel:
+def _indicator(detector: str, about: About) -> timeseries.Panel:
     matchers = f'detector="{detector}"', _PART
     queries = {
         "Indicator": gauge("indicator", *matchers),
         "Threshold": gauge("indicator_threshold", *matchers),
     }
-    panel = chart(title, about, queries, unit).override_by_name("Threshold", dashed("red"))
+    unit = f"suffix: {about.unit}" if about.unit else "none"
+    panel = chart(about.title, about.meaning, queries, unit).override_by_name("Threshold", dashed("red"))
     return panel.min(0).no_value("Not judged yet, or not available for this turbine").span(6)
 
 
@@ -48,7 +52,7 @@ def build() -> Dashboard:
     }
     last_scored = gauge("last_scored_timestamp_seconds", _PART, by="detector")
     age = f"{model_age_days(_TURBINE)} and {gauge('alarm_severity', _PART)}"
-    panels = (
+    panels: tuple[Panel, ...] = (
         figure("State", "The gravest reason for attention.", reason(_PART, _TURBINE)).mappings(
             named(REASONS)
         ),
@@ -64,7 +68,7 @@ def build() -> Dashboard:
         figure("Newest sample", "In SCADA time, UTC.", f"{newest_sample(_TURBINE)} * 1000", DATE),
         count(
             "Not judged",
-            "The share of the last 28 days of operation with missing, faulty or unfamiliar inputs.",
+            "The share of the last 28 days of operation that no detector could judge.",
             gauge("abstained_ratio", _PART),
             "orange",
         )
@@ -84,16 +88,12 @@ def build() -> Dashboard:
         ).override_by_name("Expected", dashed("blue")),
         chart(
             "Excess temperature",
-            "Measured less expected over five judged days, less what the whole farm shares.",
-            {"Excess": excess},
+            "Measured less expected over five judged days, less what the whole farm shares. The allowance is "
+            "the excess that counts as no evidence. It is wider while an input is lost or doubted.",
+            {"Excess": excess, "Allowance": gauge("allowance_kelvin", _PART)},
             "kelvin",
-        ),
-        _indicator("Thermal", "The sum of daily excess above the allowance.", "thermal", "suffix: K·days"),
-        _indicator("Network", "The week's flagged samples, as a share of 504.", "ann", "none"),
-        _indicator("PCA", "The moving average of flagged samples a week.", "pca", "suffix: samples"),
-        _indicator(
-            "Ensemble", "Its rank in the farm over four weeks. Needs five turbines.", "ensemble", "none"
-        ),
+        ).override_by_name("Allowance", dashed("red")),
+        *(_indicator(name, about) for name, about in METHODS.items()),
         _interval("Days left", "Counted from the last judged day.", days, DAYS),
         _interval("Energy left", "What the turbine can generate in that time.", energy, "suffix: GWh"),
         timeline(

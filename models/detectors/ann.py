@@ -14,7 +14,7 @@ import numpy as np
 from ..series.signals import Floats, Ints
 from ..series.timegrid import SLOTS_PER_WEEK
 from . import levenberg_marquardt
-from .base import CannotTrain, Scores, TrainingData, flag
+from .base import About, CannotTrain, Scores, TrainingData, flag
 from .network import Network
 from .settings import TrainingSettings
 from .weekly_rule import WeeklyRule
@@ -32,6 +32,7 @@ PAPER_INPUTS = (
 
 class Ann(msgspec.Struct, frozen=True, eq=False, tag="ann"):
     name: ClassVar[str] = "ann"
+    about: ClassVar[About] = About("Network", "The week's flagged samples, as a share of 504.")
 
     signals: tuple[str, ...]
     rule: WeeklyRule

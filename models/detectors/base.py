@@ -2,21 +2,32 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, Protocol, Self
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from ..series.signals import Flags, Floats, Ints
 from .daily_rule import DailyRule
 from .settings import TrainingSettings
+from .views import Sighting, ViewSet
 from .weekly_rule import WeeklyRule
 
+# A day is judged if it has this many judged samples.
+MIN_DAY_SLOTS = 36
 # An optional input is used if it has a value in this share of the target's rows.
 _MIN_PRESENCE = 0.8
 
 
 class CannotTrain(Exception):
     """The data cannot feed this detector. The message says what is missing."""
+
+
+class About(NamedTuple):
+    """A method's indicator, in the words of the report and the dashboards."""
+
+    title: str
+    meaning: str
+    unit: str = ""  # none for a share from 0 to 1
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,12 +60,17 @@ class Scores:
     flagged: Ints  # +1 if anomalous and too warm, -1 if anomalous and too cool, else 0
     memory: Floats  # what the next call needs to know of these rows
     judged: Flags | None = None  # which of the scored rows are evidence; None for all
+    terms: Floats | None = None  # for `ManyViews`: a row per term, and a column per sample
 
 
 class Detector(Protocol):
-    """A frozen model. Implementations are tagged msgspec structs, which is how bundles store them."""
+    """A frozen model. Implementations are tagged msgspec structs, which is how bundles store them.
+
+    The file, the tag and `name` are the same word, and the class is that word with a capital.
+    """
 
     name: ClassVar[str]
+    about: ClassVar[About]
 
     @property
     def signals(self) -> tuple[str, ...]:
@@ -71,6 +87,16 @@ class Detector(Protocol):
 
     def describe(self) -> str:
         """One line on what was fitted."""
+
+
+class ManyViews(Protocol):
+    """A detector with a daily rule that expects the temperature in several ways. Any other has one view."""
+
+    @property
+    def views(self) -> ViewSet: ...
+
+    def sight(self, day: int, means: Floats) -> Sighting:
+        """From the means of `Scores.terms` over a day's judged samples."""
 
 
 def flag(anomalous: np.ndarray, excess_k: Floats) -> Ints:

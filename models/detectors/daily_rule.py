@@ -9,7 +9,7 @@ from ..series.signals import Floats
 
 # Turbines with no known fault sit 2 K, at times 3 K, off their model for weeks. Less of that is left
 # where there are enough neighbours to take out what the farm shares.
-_MIN_ALLOWANCE_ALONE_K, _MIN_ALLOWANCE_IN_FARM_K, _ENOUGH_NEIGHBOURS = 3.0, 2.0, 3
+_MIN_ALLOWANCE_ALONE_K, _MIN_ALLOWANCE_IN_FARM_K, _ENOUGH_NEIGHBOURS = 3.0, 1.75, 3
 _MIN_THRESHOLD_K_DAYS = 6.0
 _HEADROOM = 1.25
 # No fewer days than this can fire the test, however hot they are.
@@ -33,7 +33,10 @@ class DailyRule(msgspec.Struct, frozen=True):
         floor_k = _MIN_ALLOWANCE_IN_FARM_K if neighbours >= _ENOUGH_NEIGHBOURS else _MIN_ALLOWANCE_ALONE_K
         return max(self.spread_k, floor_k)
 
-    def advance(self, total: float, excess_k: float, neighbours: int) -> float:
-        """The sum is capped, so that it falls soon after a fault ends, however long that lasted."""
-        step = min(excess_k - self.allowance_k(neighbours), self.threshold / (_MIN_DAYS - 0.5))
+    def advance(self, total: float, over_k: float) -> float:
+        """Add a day's excess over its allowance.
+
+        The sum is capped, so that it falls soon after a fault ends, however long that lasted.
+        """
+        step = min(over_k, self.threshold / (_MIN_DAYS - 0.5))
         return min(max(total + step, 0.0), 2 * self.threshold)

@@ -1,15 +1,14 @@
-"""Turbines against each other.
-
-The isolation forest and the rank ensemble are those of Beretta et al., Applied Sciences 11 (2021) 7523.
-"""
+"""The isolation forest and the rank ensemble of Beretta et al., Applied Sciences 11 (2021) 7523."""
 
 from collections.abc import Mapping, Sequence
-from statistics import median
 
 import numpy as np
 
 from ..series.signals import Floats
+from .ann import Ann
 
+# The detector whose indicator is ranked beside the forest's.
+NETWORK = Ann.name
 WINDOW_DAYS = 28
 ENSEMBLE_WEEKS = 4
 ENSEMBLE_THRESHOLD = 0.85
@@ -37,25 +36,3 @@ def percentile_ranks(indicators: Mapping[str, float]) -> dict[str, float]:
     values = np.array(list(indicators.values()))
     ranks = (np.searchsorted(np.sort(values), values) + 1) / len(values)
     return dict(zip(indicators, ranks.tolist(), strict=True))
-
-
-def shared_residual(others_k: Sequence[float]) -> float:
-    """What a day's residuals have in common: their median, with the model's own zero as one more vote.
-
-    So a lone neighbour counts half, and two count only as far as they agree.
-    """
-    return median([*others_k, 0.0])
-
-
-def shared_by_others(residuals_k: Mapping[str, float]) -> dict[str, float]:
-    """For each turbine, the `shared_residual` of all the others."""
-    votes = sorted([*residuals_k.values(), 0.0])
-    left = len(votes) - 1
-
-    def without(own_k: float, position: int) -> float:
-        return votes[position] if votes[position] < own_k else votes[position + 1]
-
-    return {
-        name: (without(own_k, (left - 1) // 2) + without(own_k, left // 2)) / 2
-        for name, own_k in residuals_k.items()
-    }

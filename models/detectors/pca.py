@@ -12,7 +12,7 @@ import msgspec
 import numpy as np
 
 from ..series.signals import Floats, Ints
-from .base import CannotTrain, Scores, TrainingData, flag
+from .base import About, CannotTrain, Scores, TrainingData, flag
 from .settings import TrainingSettings
 from .weekly_rule import WeeklyRule, weekly_counts
 
@@ -24,6 +24,7 @@ _NO_MEMORY = np.empty(0)
 
 class Pca(msgspec.Struct, frozen=True, eq=False, tag="pca"):
     name: ClassVar[str] = "pca"
+    about: ClassVar[About] = About("PCA", "The moving average of flagged samples a week.", "samples")
 
     signals: tuple[str, ...]  # the target, ambient, then the loads
     rule: WeeklyRule

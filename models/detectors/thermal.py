@@ -1,138 +1,133 @@
 """A bearing's temperature as a linear response to load and weather, with hours of thermal memory.
 
-Each input passes through first-order lags of 1, 3, 8 and 24 hours, and ridge regression weighs them.
-The bearing's own past is never an input: a model that saw it would follow a slow fault and hide it.
+Each input passes through first-order lags of 1, 3, 8 and 24 hours, and ridge regression weighs them, once
+for each view. The bearing's own past is never an input: a model that saw it would follow a slow fault and
+hide it. Samples at rest are not judged, as a worn bearing makes no heat there.
 
-It abstains for a day after a gap, while the lags fill, and where a lagged input is outside what it
-was trained on. Samples at rest are not judged, as a worn bearing makes no heat there.
+The views are linear, so a day's residuals all follow from the day's means of the lagged inputs.
 """
 
 from collections.abc import Callable
+from statistics import median
 from typing import ClassVar, Self
 
 import msgspec
 import numpy as np
 
-from ..series.lag import lag_response
-from ..series.signals import RUNNING_ABOVE, Flags, Floats, Ints
-from ..series.timegrid import NEVER, SLOTS_PER_DAY
-from .base import CannotTrain, Scores, TrainingData
+from ..series.signals import Floats, Ints
+from ..series.timegrid import SLOTS_PER_DAY
+from .base import About, Scores, TrainingData
 from .daily_rule import DailyRule
+from .lagged_inputs import LOST, Lagged, lag_inputs
 from .settings import TrainingSettings
+from .thermal_fit import AMBIENT, Study, day_terms
+from .views import FARM, SEASON, STRETCH, Sighting, View, ViewSet
 
-# A day is judged if it has this many judged samples.
-MIN_DAY_SLOTS = 36
-
-_KEEP = np.exp(-1 / (6 * np.array([1.0, 3.0, 8.0, 24.0]))).tolist()
-_WARM_UP_SLOTS = SLOTS_PER_DAY
-_WORKING_LAG, _WORKING_SHARE = 1, 0.25
-_RIDGE = 0.01
-_DOMAIN_QUANTILE, _DOMAIN_MARGIN = 0.001, 0.1
-_FOLDS, MIN_DAYS = 6, 24
+_DOMAIN_MARGIN = 0.1
+# Sound ambient sensors of one farm differ by about this much, which one turbine's training cannot show.
+_SITE_K = 1.0
+_LOAD_SHARES = np.linspace(0, 1, 11)
+_HALF_DAY = SLOTS_PER_DAY // 2
 
 
 class Thermal(msgspec.Struct, frozen=True, eq=False, tag="thermal"):
     name: ClassVar[str] = "thermal"
+    about: ClassVar[About] = About("Thermal", "The sum of daily excess above the allowance.", "K·days")
 
-    signals: tuple[str, ...]  # the target, a measure of running, then the other inputs
+    signals: tuple[str, ...]  # the target, the movers, then the other inputs
     rule: DailyRule
-    weights: Floats
-    intercept_c: float
-    # The domain of each lagged input.
+    movers: tuple[str, ...]
+    views: ViewSet  # its sources start with the inputs
+    weights: Floats  # a row per view: of the lagged inputs, and then of `day_terms`
+    reads: Floats  # a row per view: 1 for each input that it reads
+    # The domain of each lagged input's daily mean.
     low: Floats
     high: Floats
-    rmse_k: float
+    loads: Floats  # a row per mover: evenly spaced quantiles of its daily mean
+    gap_k: float  # how far the temperature usually moves in half a day
     daily_sd_k: float
 
     @classmethod
     def fit(cls, data: TrainingData, settings: TrainingSettings, progress: Callable[[str], None]) -> Self:
-        # A direct drive's generator turns too slowly to tell running from rest.
-        speeds = filter(data.usable, ("rotor_speed", "generator_speed"))
-        speed = [name for name in speeds if np.nanmax(data.columns[name]) > RUNNING_ABOVE[name]][:1]
-        signals = (data.target, *speed, *filter(data.usable, ("power", "ambient_temp", "nacelle_temp")))
-        values = data.matrix(signals)
-        x, warm, working, _ = _lagged(signals[1], data.slots, values[:, 1:], None)
-        x, y, working, days = x[warm], values[warm, 0], working[warm], data.slots[warm] // SLOTS_PER_DAY
-        judged_days, day, counts = np.unique(days[working], return_inverse=True, return_counts=True)
-        if (counts >= MIN_DAY_SLOTS).sum() < MIN_DAYS:
-            raise CannotTrain(f"its threshold needs {MIN_DAYS} days of operation")
+        study, sigmas = Study.of(data), settings.thermal.allowance_sigmas
+        fitted, sources = list(study.views()), (*study.inputs, FARM, SEASON)
+        views = []
+        for view in fitted:
+            apart_k = np.sqrt(np.nanmean((view.missed_k - fitted[0].missed_k) ** 2))
+            apart_k = float(np.hypot(apart_k, _SITE_K * sum(view.farm_gain)))
+            views.append(
+                View(sum(1 << sources.index(s) for s in view.reads), round(apart_k, 2), view.farm_gain)
+            )
 
-        # Folds are unbroken spans of days, so that each is predicted as a season never seen would be.
-        fold = np.minimum(np.searchsorted(judged_days, days) * _FOLDS // len(judged_days), _FOLDS - 1)
-        missed_k = np.empty(len(y))
-        for held_out in (fold == number for number in range(_FOLDS)):
-            weights, intercept = _ridge(x[~held_out], y[~held_out])
-            missed_k[held_out] = y[held_out] - x[held_out] @ weights - intercept
-        daily_k = (np.bincount(day, missed_k[working]) / counts)[counts >= MIN_DAY_SLOTS]
-
-        weights, intercept = _ridge(x, y)
-        low, high = np.quantile(x[working], (_DOMAIN_QUANTILE, 1 - _DOMAIN_QUANTILE), axis=0)
-        margin = _DOMAIN_MARGIN * (high - low) + 1e-6
-        # How much of the time it ran is no condition of its own: the speed's domain covers it.
-        margin[:: len(signals)] = 1
+        daily_k = fitted[0].missed_k[~np.isnan(fitted[0].missed_k)]
+        low, high = _domain(study.features[:, study.guessed.max(axis=0) <= LOST])
+        coldest, warmest = (round(float(c), 1) for c in _domain(study.daily(AMBIENT)))
+        target = data.columns[data.target]
         return cls(
-            signals=signals,
-            rule=DailyRule.fit(daily_k, settings.thermal.allowance_sigmas),
-            weights=weights,
-            intercept_c=intercept,
-            low=low - margin,
-            high=high + margin,
-            rmse_k=float(np.std(y - x @ weights)),
+            signals=(data.target, *study.inputs),
+            rule=DailyRule.fit(daily_k, sigmas),
+            movers=study.movers,
+            views=ViewSet(
+                sources, tuple(views), sigmas, (coldest, warmest), round((12 / study.months) ** 0.5, 2)
+            ),
+            weights=np.array([view.weights for view in fitted]),
+            reads=np.array([np.isin(study.inputs, view.reads) for view in fitted], float),
+            low=low,
+            high=high,
+            loads=np.array([np.nanquantile(study.daily(name), _LOAD_SHARES) for name in study.movers]),
+            gap_k=float(np.std(target[_HALF_DAY:] - target[:-_HALF_DAY])),
             daily_sd_k=float(np.std(daily_k)),
         )
 
     def score(self, slots: Ints, values: Floats, memory: Floats | None) -> Scores:
-        x, warm, working, memory = _lagged(self.signals[1], slots, values[:, 1:], memory)
-        excess_k = np.where(warm, values[:, 0] - x @ self.weights - self.intercept_c, np.nan)
-        judged = working & ((x >= self.low) & (x <= self.high)).all(axis=1)
-        return Scores(excess_k, np.zeros(len(slots), np.int64), memory, judged)
+        lagged, measured_c = lag_inputs(self.movers, slots, values[:, 1:], memory), values[:, 0]
+        return Scores(
+            measured_c - self._expected_c(lagged),
+            np.zeros(len(slots), np.int64),
+            lagged.memory,
+            lagged.working & (measured_c == measured_c),
+            np.concatenate((measured_c[None], lagged.features, lagged.guessed)),
+        )
+
+    def sight(self, day: int, means: Floats) -> Sighting:
+        measured_c, features, guessed = means[0], means[1 : 1 + len(self.low)], means[1 + len(self.low) :]
+        beyond = np.maximum(np.maximum(self.low - features, features - self.high), 0)
+        guesswork = (self.reads * guessed).max(axis=1)
+        pairs_k = np.empty((len(self.weights), 2))
+        pairs_k[:, 0] = measured_c - self.weights @ np.concatenate((features, day_terms(day)))
+        pairs_k[:, 1] = STRETCH * np.abs(self.weights[:, : len(beyond)]) @ beyond + self.gap_k * guesswork
+        pairs_k[guesswork > LOST] = np.nan
+        loads = [
+            float(np.interp(features[len(self.movers) + n], quantiles, _LOAD_SHARES))
+            for n, quantiles in enumerate(self.loads)
+            if guessed[n] <= LOST
+        ]
+        return Sighting.of(float(measured_c), round(median(loads), 2) if loads else None, pairs_k)
 
     def describe(self) -> str:
+        first = ", ".join(self.views.names(self.views.each[0].reads))
         return (
-            f"RMSE {self.rmse_k:.2f} K from {', '.join(self.signals[1:])}; out of fold, a day is off by "
+            f"{len(self.weights)} views, the first from {first}; out of fold, a day is off by "
             f"{self.daily_sd_k:.2f} K; fires at {self.rule.threshold:.0f} K·days above "
             f"{self.rule.allowance_k(neighbours=0):.1f} K"
         )
 
-
-def _lagged(
-    motion: str, slots: Ints, inputs: Floats, memory: Floats | None
-) -> tuple[Floats, Flags, Flags, Floats]:
-    """The lagged inputs, which rows are warmed up, which are working, and the new memory.
-
-    The memory is the last complete row's slot, the slot at which its run began, and its lagged inputs.
-    """
-    series = np.empty((inputs.shape[1] + 1, len(slots)))
-    series[0], series[1:] = inputs[:, 0] > RUNNING_ABOVE[motion], inputs.T
-    x, warm = np.zeros((len(_KEEP), *series.shape)), np.zeros(len(slots), bool)
-    if memory is None:
-        memory = np.full(2 + x[..., 0].size, float(NEVER))
-    for start, stop in _unbroken_runs(slots, np.isnan(series.sum(axis=0))):
-        run = series[:, start:stop]
-        follows = memory[0] == slots[start] - 1
-        began = memory[1] if follows else slots[start]
-        before = memory[2:].reshape(len(_KEEP), -1) if follows else [run[:, 0]] * len(_KEEP)
-        for lag, keep in enumerate(_KEEP):
-            x[lag, :, start:stop] = lag_response(run, keep, before[lag])
-        warm[start:stop] = slots[start:stop] >= began + _WARM_UP_SLOTS
-        memory = np.concatenate(((slots[stop - 1], began), x[..., stop - 1].ravel()))
-    return x.reshape(-1, len(slots)).T, warm, x[_WORKING_LAG, 0] >= _WORKING_SHARE, memory
+    def _expected_c(self, lagged: Lagged) -> Floats:
+        """For the live gauges: each sample by the first view whose inputs are all sensors that are there."""
+        features, lost = lagged.features, lagged.guessed > LOST
+        expected_c = self.weights[0, : len(features)] @ features + self.weights[0, len(features)]
+        if not lost.any():
+            return expected_c
+        unseen = np.flatnonzero(self.reads[0] @ lost)
+        expected_c[unseen], outside = np.nan, self.views.bits({FARM, SEASON})
+        for view, weights, reads in zip(self.views.each, self.weights, self.reads, strict=True):
+            if len(unseen) and not view.reads & outside:
+                able = reads @ lost[:, unseen] == 0
+                rows, unseen = unseen[able], unseen[~able]
+                expected_c[rows] = weights[: len(features)] @ features[:, rows] + weights[len(features)]
+        return expected_c
 
 
-def _unbroken_runs(slots: Ints, incomplete: Flags) -> list[tuple[int, int]]:
-    if slots[-1] - slots[0] == len(slots) - 1 and not incomplete.any():
-        return [(0, len(slots))]
-    joined = ~incomplete[1:] & ~incomplete[:-1] & (np.diff(slots) == 1)
-    starts = np.flatnonzero(~incomplete & ~np.r_[False, joined])
-    stops = np.flatnonzero(~incomplete & ~np.r_[joined, False]) + 1
-    return list(zip(starts.tolist(), stops.tolist(), strict=True))
-
-
-def _ridge(x: Floats, y: Floats) -> tuple[Floats, float]:
-    """Ridge regression on standardised inputs, as weights of the raw ones and an intercept."""
-    mean, sd = x.mean(axis=0), x.std(axis=0)
-    sd = np.where(sd > 1e-9, sd, np.inf)
-    z = (x - mean) / sd
-    gram = z.T @ z / len(z) + _RIDGE * np.eye(z.shape[1])
-    weights = np.linalg.solve(gram, z.T @ (y - y.mean()) / len(z)) / sd
-    return weights, float(y.mean() - mean @ weights)
+def _domain(daily: Floats) -> tuple[Floats, Floats]:
+    low, high = np.nanmin(daily, axis=-1), np.nanmax(daily, axis=-1)
+    return low - _DOMAIN_MARGIN * (high - low), high + _DOMAIN_MARGIN * (high - low)

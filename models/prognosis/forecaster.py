@@ -52,7 +52,7 @@ def save(forecaster: Forecaster, directory: Path) -> Path:
 
 
 def load(path: Path) -> Forecaster:
-    forecaster, version = tensorfile.read(path, Forecaster, FORMAT_VERSION, "prognosis model")
+    forecaster, version = tensorfile.read(path, {FORMAT_VERSION: Forecaster}, "prognosis model")
     if forecaster.component != path.stem:
         raise InputError(f"{path}: it is for {forecaster.component}; name it {forecaster.component}{SUFFIX}")
     return structs.replace(forecaster, version=version)

@@ -71,7 +71,6 @@ class SignalSet:
         self.index = {name: column for column, name in enumerate(self.names)}
         known = {**DEFAULT_RANGES, **(ranges or {})}
         self._low, self._high = np.array([known.get(name, _BEARING_C) for name in self.names]).T.copy()
-        self.running_above = np.array([RUNNING_ABOVE.get(name, np.inf) for name in self.names])
 
     def columns(self, names: Sequence[str]) -> Ints:
         return np.array([self.index[name] for name in names], dtype=np.int64)

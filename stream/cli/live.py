@@ -97,6 +97,8 @@ def status(
         )
         table(header, map(_status_row, found.components))
         say()
+        for row in (row for row in found.components if row.blind):
+            say(f"{row.farm}/{row.turbine} {row.component} is blind: {row.blind}.")
     else:
         say(f"No turbine has state in the namespace {chosen.namespace!r} yet.")
     for name, count in found.counts.items():
@@ -105,12 +107,13 @@ def status(
 
 def _status_row(row: "ComponentStatus") -> list[str]:
     alarms = (
-        f"{alarm.kind} {alarm.severity} since {alarm.onset[:10]}{' (acknowledged)' * alarm.acknowledged}"
+        ("BLIND" if row.blind and alarm.kind == "model" else f"{alarm.kind} {alarm.severity}")
+        + f" since {alarm.onset[:10]}{' (acknowledged)' * alarm.acknowledged}"
         for alarm in row.alarms
     )
     return [
         *(row.farm, row.turbine, row.component),
-        "; ".join(alarms) or "none",
+        "; ".join(alarms) or ("none" if row.last_judged_day else "not judged yet"),
         row.last_sample or "",
         "" if row.measured_c is None else f"{row.measured_c:.1f}",
         "" if row.excess_k is None else f"{row.excess_k:+.1f}",

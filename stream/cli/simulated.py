@@ -85,7 +85,7 @@ def demo(out: Out = Path("demo-output")) -> None:
     tickets = story.tickets(result.alarms)
     false = sum(story.lead_s(ticket, farm.failures) is None for ticket in tickets)
     say(f"False tickets: {false}. A watch opens no ticket.")
-    say(f"Not shown: {len(result.alarms) - len(of_bearings)} events about sensor glitches and ageing models.")
+    say(f"Not shown: {len(result.alarms) - len(of_bearings)} events about sensors and ageing models.")
     say(
         f"\nDays left by the trend, with its 80% interval. It counts down to {config.prognosis.limit_k:g} K "
         "above expected;\n`train-prognosis` learns from a farm's own failures where the end really lies.\n"

@@ -15,14 +15,14 @@ from .terminal import say
 WorkOrders = Annotated[Path | None, Option(metavar="FILE", help="Failures, replacements and inspections.")]
 
 
-class Finding(StrEnum):
+class ReportKind(StrEnum):
     ACKNOWLEDGED = "acknowledged"
     NO_FAULT_FOUND = "no-fault-found"
     BEARING_REPLACED = "bearing-replaced"
 
 
 def maintenance(
-    finding: Annotated[Finding, Argument(help="What the field reports.")],
+    finding: Annotated[ReportKind, Argument(help="What the field reports.")],
     turbine: Annotated[str, Argument(metavar="TURBINE")],
     kafka: KafkaServers = None,
     farm: Annotated[str | None, Option(metavar="NAME")] = None,

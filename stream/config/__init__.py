@@ -4,6 +4,7 @@ from typing import Annotated, Literal
 
 from msgspec import Meta, field
 
+from bearingwatch.models.detectors import METHODS
 from bearingwatch.models.detectors.settings import TrainingSettings
 from bearingwatch.models.prognosis.settings import PrognosisSettings
 from bearingwatch.models.series.signals import RUNNING_ABOVE, SIGNALS, SignalSet, TurbineId
@@ -24,8 +25,6 @@ _OVERHEAT_C = {
     "generator_temp": 160.0,
 }
 
-Method = Literal["thermal", "ann", "pca", "ensemble"]
-
 
 class Component(Section, frozen=True):
     target: Name = "main_bearing_temp"
@@ -37,12 +36,17 @@ class Component(Section, frozen=True):
 
 
 class Alarms(Section, frozen=True):
-    warn_on: tuple[Method, ...] = ("thermal",)
+    warn_on: tuple[str, ...] = (next(iter(METHODS)),)
     min_week_coverage: Annotated[float, Meta(gt=0, le=1)] = 0.5
     critical_excess_k: Annotated[float, Meta(gt=0)] = 10.0
     clear_after_weeks: Annotated[int, Meta(ge=1)] = 3
+    shared_ceiling_k: Annotated[float, Meta(ge=0)] = 6.0
     overheat_hold: Seconds = Seconds(2 * SLOT_S)
     farm_grace: Seconds = Seconds(60)
+
+    def __post_init__(self) -> None:
+        if unknown := [name for name in self.warn_on if name not in METHODS]:
+            raise ValueError(f"warn_on has the unknown method {unknown[0]!r}; they are {', '.join(METHODS)}")
 
 
 class Fleet(Section, frozen=True):

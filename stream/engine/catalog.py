@@ -1,18 +1,24 @@
 """Which turbines have models, and which turbine a sample means."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import NamedTuple, cast
+
+import numpy as np
 
 from bearingwatch.models.bundle import Bundle
-from bearingwatch.models.detectors.ann import Ann
+from bearingwatch.models.detectors import DETECTORS, Detector
+from bearingwatch.models.detectors.base import ManyViews
 from bearingwatch.models.detectors.daily_rule import DailyRule
-from bearingwatch.models.detectors.thermal import Thermal
+from bearingwatch.models.detectors.views import Sighting, ViewSet
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.prognosis.forecaster import Forecaster
-from bearingwatch.models.series.signals import Ints, SignalSet, TurbineId
+from bearingwatch.models.series.leaps import max_step_k
+from bearingwatch.models.series.signals import Floats, Ints, SignalSet, TurbineId
 
 from ..config import Config
 from .alarms.episodes import Subject
+from .records import Rules
 
 MAX_TURBINES = 200_000
 
@@ -21,17 +27,23 @@ class UnknownTurbine(Exception):
     """No one model fits. The message says why."""
 
 
+class Scorer(NamedTuple):
+    """A detector, with its signals looked up."""
+
+    detector: Detector
+    columns: Ints
+    sight: Callable[[int, Floats], Sighting] | None  # if it has many views
+
+
 @dataclass(frozen=True, slots=True)
 class Model:
-    """A bundle, with its signals looked up."""
+    """A bundle, ready to run. Its detectors are in order of trust."""
 
     bundle: Bundle
     overheat_c: float
     target_column: int
-    columns: tuple[Ints, ...]  # per detector
-    # The detector whose expected temperature is the one that users see.
-    primary: str
-    daily_rule: DailyRule | None
+    scorers: tuple[Scorer, ...]
+    rules: dict[str, Rules]
     watched: tuple[str, ...]  # the sensors whose faults are looked for
 
     @classmethod
@@ -42,17 +54,16 @@ class Model:
                 f"the model of {bundle.turbine_id} is for the component {bundle.component} with the target "
                 f"{bundle.target}, which [components] does not have. Pass the config that trained it."
             )
-        columns = tuple(signals.columns(detector.signals) for detector in bundle.detectors)
-        thermal = next((detector for detector in bundle.detectors if isinstance(detector, Thermal)), None)
-        return cls(
-            bundle,
-            component.limit_c,
-            signals.index[bundle.target],
-            columns,
-            Thermal.name if thermal else Ann.name,
-            thermal.rule if thermal else None,
-            thermal.signals if thermal else (bundle.target, "ambient_temp"),
-        )
+        scorers, rules = [], {}
+        for detector in sorted(bundle.detectors, key=lambda each: list(DETECTORS).index(each.name)):
+            many = cast(ManyViews, detector) if hasattr(detector, "sight") else None
+            scorers.append(Scorer(detector, signals.columns(detector.signals), many.sight if many else None))
+            views, rule = many.views if many else ViewSet.single(detector.signals[1:]), detector.rule
+            rules[detector.name] = (
+                Rules(views, rule) if isinstance(rule, DailyRule) else Rules(views, None, rule)
+            )
+        watched = tuple(dict.fromkeys(signal for each in scorers for signal in each.detector.signals))
+        return cls(bundle, component.limit_c, signals.index[bundle.target], tuple(scorers), rules, watched)
 
 
 class Catalog:
@@ -62,6 +73,7 @@ class Catalog:
         self.config = config
         self.forecasters = {forecaster.component: forecaster for forecaster in forecasters}
         self.signals = config.signals()
+        self.max_steps_k = np.array([max_step_k(name) for name in self.signals.names])
         self.models: dict[TurbineId, list[Model]] = {}
         for bundle in sorted(bundles, key=lambda bundle: (bundle.turbine_id, bundle.component)):
             self.models.setdefault(bundle.turbine_id, []).append(Model.of(bundle, config, self.signals))

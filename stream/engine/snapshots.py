@@ -4,14 +4,12 @@ from collections.abc import Iterable
 
 from msgspec import Struct
 
-from bearingwatch.models.detectors.ann import Ann
-from bearingwatch.models.detectors.thermal import Thermal
+from bearingwatch.models.detectors import DETECTORS
 from bearingwatch.models.prognosis.forecast import Forecast
 from bearingwatch.models.series.timegrid import NEVER
 
 from ..events import Kind, Severity
-from .farm.assessment import ENSEMBLE, Logbook
-from .farm.judging import FarmState
+from .farm.state import FarmState, Logbook
 from .turbine.state import ComponentState, TurbineState
 
 
@@ -23,24 +21,39 @@ class Temperatures(Struct, frozen=True):
 class LogbookSnapshot(Struct, frozen=True):
     severities: dict[Kind, Severity]
     excess_k: float | None
+    allowance_k: float | None
     forecast: Forecast | None
     abstained: float | None
+    blind: bool
+    fault_days: dict[str, int]  # by signal
     indicators: dict[str, tuple[float, float | None]]  # each detector's value and threshold
+    weeks: dict[str, tuple[int, float]]  # each weekly detector's flagged samples and coverage
 
     @classmethod
-    def of(cls, watch: Logbook) -> "LogbookSnapshot":
-        indicators: dict[str, tuple[float, float | None]] = {}
-        if watch.ranking and watch.ranking.forest is not None:
-            indicators["forest"] = watch.ranking.forest, None
-        for name in (Thermal.name, ENSEMBLE):
-            if watch.latest and (found := watch.latest.indications.get(name)) and found.value is not None:
-                indicators[name] = found.value, found.threshold
+    def of(cls, book: Logbook) -> "LogbookSnapshot":
+        standing, indications = book.standing, book.latest.indications if book.latest else {}
+        indicators: dict[str, tuple[float, float | None]] = {
+            name: (found.value, found.threshold)
+            for name, found in indications.items()
+            if found.value is not None
+        }
+        if book.ranking and book.ranking.forest is not None:
+            indicators["forest"] = book.ranking.forest, None
+        weeks = {name: (i.flagged, i.coverage) for name, i in indications.items() if i.coverage is not None}
+        for name, rules in book.rules.items():
+            if rules.weekly and (week := standing.weeks.get(name)):
+                indicators[name] = week.level(rules.weekly), rules.weekly.threshold
+        abstentions = standing.sight.abstentions
         return cls(
-            {kind: episode.severity for kind, episode in watch.episodes.items()},
-            watch.cusum.level_k,
-            watch.forecast,
-            sum(watch.abstentions) / len(watch.abstentions) if watch.abstentions else None,
+            {kind: episode.severity for kind, episode in book.episodes.open.items()},
+            book.excess_k,
+            book.latest.allowance_k if book.latest else None,
+            book.forecast,
+            sum(abstentions) / len(abstentions) if abstentions else None,
+            standing.sight.blind,
+            dict(standing.symptoms.fault_days()),
             indicators,
+            weeks,
         )
 
 
@@ -48,15 +61,15 @@ class FarmSnapshot(Struct, frozen=True):
     """A farm between two batches. It never changes, so any thread may read it while the next is judged."""
 
     closed_day: int = NEVER
-    watches: dict[tuple[str, str], LogbookSnapshot] = {}  # by turbine and component
+    logbooks: dict[tuple[str, str], LogbookSnapshot] = {}  # by turbine and component
 
     def after(self, state: FarmState, changed: Iterable[str]) -> "FarmSnapshot":
         fresh = {
-            (turbine, component): LogbookSnapshot.of(watch)
+            (turbine, component): LogbookSnapshot.of(book)
             for turbine in changed
-            for component, watch in state.members[turbine].watches.items()
+            for component, book in state.members[turbine].logbooks.items()
         }
-        return FarmSnapshot(state.closed_day, self.watches | fresh)
+        return FarmSnapshot(state.closed_day, self.logbooks | fresh)
 
 
 def last_sample_s(state: TurbineState) -> int | None:
@@ -65,8 +78,8 @@ def last_sample_s(state: TurbineState) -> int | None:
 
 
 def latest_temperatures(component: ComponentState) -> Temperatures | None:
-    """At the last sample that the thermal detector scored, or without one the network."""
-    primary = component.detectors.get(Thermal.name) or component.detectors.get(Ann.name)
-    if primary is None or (latest := primary.latest) is None:
+    """At the last sample that the most trusted detector scored."""
+    first = next((component.detectors[name] for name in DETECTORS if name in component.detectors), None)
+    if first is None or (latest := first.latest) is None:
         return None
     return Temperatures(latest.measured_mk / 1000, (latest.measured_mk - latest.excess_mk) / 1000)

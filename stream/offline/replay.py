@@ -18,15 +18,34 @@ from bearingwatch.models.series.timegrid import NEVER
 from ..engine.catalog import Catalog, UnknownTurbine
 from ..engine.farm import stage as farm
 from ..engine.farm.assessment import Assessment
-from ..engine.farm.judging import FarmState
+from ..engine.farm.judging import FarmOutput
+from ..engine.farm.state import FarmState
+from ..engine.records import DaySummary, FieldReport, GraceOver
 from ..engine.turbine import stage as turbine
 from ..engine.turbine.state import TurbineState
-from ..events import Alarm, DaySummary, GraceOver, Maintenance
+from ..events import Alarm, Maintenance
 from ..scada.files.ahead import map_ahead
 from ..scada.files.reader import Scada, merged, require_period
 from .weekly import by_week, write_weekly
 
 _BATCH_ROWS = 1 << 16
+# A message for the farm stage, with the day after which it belongs.
+Dated = tuple[int, DaySummary | FieldReport]
+
+
+@dataclass(slots=True)
+class TurbineRun:
+    state: TurbineState
+    onward: list[Dated] = field(default_factory=list)
+    alarms: list[Alarm] = field(default_factory=list)
+    verdicts: Counter[Verdict] = field(default_factory=Counter)
+
+    def take(self, output: turbine.TurbineOutput) -> None:
+        self.alarms += output.alarms
+        self.verdicts.update(dict(zip(Verdict, np.bincount(output.verdicts).tolist(), strict=False)))
+        for message in output.onward:
+            last_day = self.onward[-1][0] if self.onward else NEVER
+            self.onward.append((message.day if isinstance(message, DaySummary) else last_day, message))
 
 
 @dataclass(slots=True)
@@ -57,34 +76,30 @@ def run(
     """
     require_period(scada, catalog.config)
     result = Replay()
-    # Per farm, its messages with the day after which each belongs.
-    inputs: dict[str, list[tuple[int, DaySummary | Maintenance]]] = {}
+    inputs: dict[str, list[Dated]] = {}
 
-    def run_turbine(
-        item: tuple[TurbineId, Readings],
-    ) -> tuple[TurbineId, Replay, list[DaySummary | Maintenance]]:
-        part, own = Replay(), [report for report in reports if (report.farm, report.turbine) == item[0]]
-        return item[0], part, list(_run_turbine(catalog, *item, own, part))
+    def run_one(item: tuple[TurbineId, Readings]) -> TurbineRun:
+        return run_turbine(catalog, *item, [r for r in reports if (r.farm, r.turbine) == item[0]])
 
+    turbines = by_model(scada, catalog, result.notes)
     with threadpool_limits(1):
-        for turbine_id, part, messages in map_ahead(
-            run_turbine, by_model(scada, catalog, result.notes).items()
-        ):
-            result.turbines |= part.turbines
-            result.days += part.days
+        for turbine_id, part in zip(turbines, map_ahead(run_one, turbines.items()), strict=True):
+            result.turbines[turbine_id] = part.state
+            result.days += [message for _, message in part.onward if isinstance(message, DaySummary)]
             result.alarms += part.alarms
             result.verdicts += part.verdicts
-            day = NEVER
-            for message in messages:
-                day = message.day if isinstance(message, DaySummary) else day
-                inputs.setdefault(turbine_id.farm, []).append((day, message))
+            inputs.setdefault(turbine_id.farm, []).extend(part.onward)
         for name, dated in inputs.items():
             progress(f"judging the days of the farm {name!r}")
-            dated.sort(key=lambda pair: pair[0])
-            batch = [*(message for _, message in dated), GraceOver(name, dated[-1][0])]
-            output = farm.step(catalog, name, result.farms.setdefault(name, FarmState()), batch)
+            if not dated:
+                continue
+            output = run_farm(catalog, name, result.farms.setdefault(name, FarmState()), dated)
             result.alarms += output.alarms
             result.assessments += output.assessments
+            result.notes += [
+                f"{event.turbine}: a report changed nothing, as no episode has the id {event.alarm_id!r}"
+                for event in output.unknown_reports
+            ]
     result.alarms.sort(key=lambda alarm: (alarm.time, alarm.data.farm, alarm.data.turbine))
     result.notes += [*_blind_spots(result, catalog), *catalog.unused_assets()]
     return result
@@ -103,28 +118,26 @@ def by_model(scada: Scada, catalog: Catalog, notes: list[str]) -> dict[TurbineId
     return {turbine_id: merged(parts) for turbine_id, parts in known.items()}
 
 
-def _run_turbine(
-    catalog: Catalog,
-    turbine_id: TurbineId,
-    readings: Readings,
-    reports: Sequence[Maintenance],
-    result: Replay,
-) -> Iterator[DaySummary | Maintenance]:
-    state, done = result.turbines.setdefault(turbine_id, TurbineState.empty(catalog)), 0
+def run_turbine(
+    catalog: Catalog, turbine_id: TurbineId, readings: Readings, reports: Sequence[Maintenance]
+) -> TurbineRun:
+    result, done = TurbineRun(TurbineState.empty(catalog)), 0
     for report in (*reports, None):
         until = len(readings) if report is None else int(readings.time_s.searchsorted(report.time_s))
         for start in range(done, until, _BATCH_ROWS):
-            output = turbine.step(
-                catalog, turbine_id, state, readings[start : min(start + _BATCH_ROWS, until)]
-            )
-            result.days += output.days
-            result.alarms += output.alarms
-            result.verdicts.update(dict(zip(Verdict, np.bincount(output.verdicts).tolist(), strict=False)))
-            yield from output.onward
+            batch = readings[start : min(start + _BATCH_ROWS, until)]
+            result.take(turbine.step(catalog, turbine_id, result.state, batch))
         done = until
-        if report and (alarms := turbine.maintain(catalog, state, report)) is not None:
-            result.alarms += alarms
-            yield report
+        if report:
+            result.take(turbine.maintain(catalog, result.state, report))
+    return result
+
+
+def run_farm(catalog: Catalog, name: str, state: FarmState, dated: Sequence[Dated]) -> FarmOutput:
+    dated = sorted(dated, key=lambda pair: pair[0])
+    return farm.step(
+        catalog, name, state, [*(message for _, message in dated), GraceOver(name, dated[-1][0])]
+    )
 
 
 def _blind_spots(result: Replay, catalog: Catalog) -> Iterator[str]:

@@ -4,16 +4,14 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from statistics import fmean
-from typing import get_args
 
+from bearingwatch.models.detectors import ENSEMBLE, METHODS
 from bearingwatch.models.series.timegrid import as_date, monday_of
 
-from ..config import Method
-from ..engine.farm.assessment import ENSEMBLE, Assessment, Ranking
-from ..events import Indication
+from ..engine.farm.assessment import Assessment, Ranking
+from ..engine.records import Indication
 from ..scada.files.writer import Cell, write_csv
 
-METHODS: tuple[Method, ...] = get_args(Method)
 _HEADER = [
     *("farm", "turbine", "component", "week_start", "coverage"),
     *(name + suffix for name in METHODS for suffix in ("", "_threshold", "_status")),
@@ -45,9 +43,8 @@ class Week:
     @property
     def coverage(self) -> float:
         """The lowest of the weekly detectors'."""
-        return min(
-            (found.coverage for name in ("ann", "pca") if (found := self.indication(name))), default=0.0
-        )
+        found = self.days[-1].indications.values() if self.days else ()
+        return min((each.coverage for each in found if each.coverage is not None), default=0.0)
 
 
 def by_week(assessments: Iterable[Assessment]) -> dict[Key, list[Week]]:

@@ -8,16 +8,17 @@ from datetime import date
 from statistics import fmean
 from typing import NamedTuple
 
+from bearingwatch.models.detectors import METHODS
 from bearingwatch.models.series.timegrid import as_date
 
 from ..engine.farm.assessment import Assessment
-from ..offline.weekly import METHODS
 from .components import Dossier
 
 # A longer series is averaged down to this, which bounds the page's size.
 _MAX_POINTS = 500
 HEAT_EDGES_K = (-2.5, -1.0, 1.0, 2.5, 5.0, 10.0)
 _MAX_MULTIPLE = 2.2
+_METHOD_COLOURS = 6
 
 Points = Sequence[tuple[int, float]]
 
@@ -108,15 +109,16 @@ def plots(component: Dossier, timeline: Timeline) -> Iterator[Plot]:
         yield plot
         excess = daily(lambda day: day.excess_k)
         plot = Plot("Above expected, K", timeline, _levels([-2, 4, *(value for _, value in excess)]))
+        plot.draw("allowance", "threshold", daily(lambda day: day.allowance_k))
         plot.draw("shared by the farm", "expected", daily(lambda day: day.shared_k or None))
         plot.draw("its own excess", "measured", excess)
         yield plot
 
     plot = Plot("Indicators, in multiples of their thresholds", timeline, [0, 1, _MAX_MULTIPLE])
-    for method in reversed(METHODS):
+    for number, method in reversed(list(enumerate(METHODS))):
         weekly = ((week.monday + 6, week.indication(method)) for week in component.weeks)
         multiples = [(day, i.value / (i.threshold or 1)) for day, i in weekly if i and i.value is not None]
-        plot.draw(method, method, multiples, joined_days=7)
+        plot.draw(method, f"m{number % _METHOD_COLOURS}", multiples, joined_days=7)
     if plot.lines:
         plot.draw("threshold", "threshold", [(timeline.first_day, 1), (timeline.end_day, 1)], 10**6)
         yield plot

@@ -30,6 +30,10 @@ class Story:
         return self.events[-1].data.severity
 
     @property
+    def label(self) -> str:
+        return "blind" if self.kind == "model" and self.is_ticket else f"{self.kind} {self.severity}"
+
+    @property
     def is_open(self) -> bool:
         return self.events[-1].change != "cleared"
 
@@ -70,12 +74,18 @@ class Dossier:
         return max(stories, key=lambda story: SEVERITIES.index(story.events[-1].data.severity), default=None)
 
     @property
+    def blind(self) -> bool:
+        return bool(self.days) and self.days[-1].blind
+
+    @property
     def tickets(self) -> int:
         return sum(story.is_ticket for story in self.of_bearing)
 
     @property
     def excess_k(self) -> float | None:
-        """Over the judged days of its last two weeks."""
+        """Over the judged days of its last two weeks. While it is blind, they would pass for today's."""
+        if self.blind:
+            return None
         recent = [day.excess_k for day in self.days[-14:] if day.excess_k is not None]
         return fmean(recent) if recent else None
 
@@ -93,7 +103,9 @@ class Dossier:
     @property
     def urgency(self) -> tuple[float, ...]:
         level = 1 + SEVERITIES.index(self.worst_open.events[-1].data.severity) if self.worst_open else 0
-        # As on the fleet dashboard, a sensor's ticket comes between a bearing's ticket and its watch.
+        # As on the fleet dashboard, these two come between a bearing's ticket and its watch.
+        if level < 2 and self.blind:
+            return -1.75, 0, 0
         if level < 2 and any(story.is_open and story.is_ticket for story in self.others):
             return -1.5, 0, -(self.excess_k or 0)
         return -level, self.days_left[0] if self.days_left else float("inf"), -(self.excess_k or 0)

@@ -4,11 +4,12 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from ..events import Alarm
+from ..events import Alarm, Maintenance
 from .outbox import Outgoing, Record
 
 # Names of the counters that are stored with each partition.
 ACCEPTED, REPEATED, FORWARDED, LOST = "samples_accepted", "samples_repeated", "forwarded", "input_lost"
+UNKNOWN_REPORTS = "reports_of_unknown_alarms"
 DEAD_LETTERS = "dead_letters:"
 
 
@@ -18,6 +19,7 @@ class Changes:
     messages: list[Outgoing] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
     alarms: list[Alarm] = field(default_factory=list)
+    ignored: list[Maintenance] = field(default_factory=list)
     # One dead letter of each cause, for the log.
     examples: dict[str, str] = field(default_factory=dict)
 
@@ -25,6 +27,11 @@ class Changes:
         for alarm in alarms:
             self.alarms.append(alarm)
             self.messages.append(Outgoing.alarm(alarm))
+
+    def ignore(self, reports: Iterable[Maintenance]) -> None:
+        for report in reports:
+            self.counts[UNKNOWN_REPORTS] += 1
+            self.ignored.append(report)
 
     def refuse(self, record: Record, cause: str, detail: str) -> None:
         self.messages.append(Outgoing.dead_letter(record, cause, detail))

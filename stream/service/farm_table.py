@@ -7,21 +7,22 @@ from collections.abc import Sequence
 
 import msgspec
 
-from bearingwatch.models.detectors.ann import Ann
+from bearingwatch.models.detectors import fleet
 from bearingwatch.models.series.signals import SIGNALS
 from bearingwatch.models.series.timegrid import DAY_S, EARLIEST_S, SLOT_S
 
 from ..config import Config
 from ..engine.farm import stage as farm
-from ..engine.farm.judging import FarmState
+from ..engine.farm.state import FarmState
+from ..engine.records import ComponentDay, DaySummary, FarmInput, FieldReport, GraceOver
 from ..engine.snapshots import FarmSnapshot
-from ..events import DaySummary, FarmInput, GraceOver, Maintenance
+from ..events import Maintenance
 from ..scada.messages.decoder import SampleDecoder
-from . import rows
+from . import format1, rows
 from .changes import Changes
 from .outbox import Outgoing, Record
 
-_decode = msgspec.json.Decoder(list[FarmInput]).decode
+_decode = msgspec.json.Decoder(list[FarmInput | format1.DaySummaryV1 | Maintenance]).decode
 
 
 class Grace:
@@ -86,6 +87,7 @@ class FarmTable:
             self.snapshots[name] = self.snapshots[name].after(self.states[name], output.changed)
             changes.rows |= rows.farm_rows(name, self.states[name], output.changed)
             changes.announce(output.alarms)
+            changes.ignore(output.unknown_reports)
         return changes
 
     @property
@@ -112,26 +114,36 @@ class FarmTable:
         batches: dict[str, list[FarmInput]] = {}
         for record in records:
             try:
-                messages = _decode(record.value or b"")
+                messages = list(map(format1.message, _decode(record.value or b"")))
                 for message in messages:
                     _require_sane(message)
             except (ValueError, RecursionError) as error:
                 changes.refuse(record, "malformed", f"not a list of day summaries: {error}")
                 continue
             for message in messages:
-                batches.setdefault(message.farm or "", []).append(message)
+                batches.setdefault(message.farm, []).append(message)
         return batches
 
 
 def _require_sane(message: FarmInput) -> None:
     """The topic is internal, but it is kept for ever: one stray message must not stop every rebuild."""
-    day = message.time_s // DAY_S if isinstance(message, Maintenance) else message.day
+    day = message.event.time_s // DAY_S if isinstance(message, FieldReport) else message.day
     if not message.farm or not EARLIEST_S // DAY_S <= day <= time.time() // DAY_S + 2:
         raise ValueError("it has no farm, or an impossible day")
     if isinstance(message, DaySummary):
         signals = SIGNALS + message.extra_signals
-        whole = (
-            part.target in signals and Ann.name in part.detectors for part in message.components.values()
-        )
+        whole = (part.target in signals and _is_whole(part, day) for part in message.components.values())
         if len(message.hours) != 24 * 4 * len(signals) or not all(whole):
             raise ValueError("a summary is incomplete")
+
+
+def _is_whole(part: ComponentDay, day: int) -> bool:
+    seen = part.record.detectors
+    if part.record.day != day or seen.keys() != part.rules.keys() or fleet.NETWORK not in seen:
+        return False
+    return all(
+        rules.views.each
+        and (rules.daily or (rules.weekly and (seen[name].tally or seen[name].given)))
+        and ((found := seen[name].sighting) is None or found.views == len(rules.views.each))
+        for name, rules in part.rules.items()
+    )

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 
-from bearingwatch.models.detectors.weekly_rule import WeeklyRule
 from bearingwatch.models.prognosis.forecast import PERCENTILES
 from bearingwatch.models.series.signals import TurbineId
-from bearingwatch.models.series.timegrid import DAY_S, NEVER, SLOT_S, SLOTS_PER_WEEK
+from bearingwatch.models.series.timegrid import DAY_S, NEVER, SLOT_S
 
 from ..engine.catalog import Catalog, Model
+from ..engine.farm.trust import WINDOW_DAYS
 from ..engine.snapshots import FarmSnapshot, LogbookSnapshot, last_sample_s, latest_temperatures
 from ..engine.turbine.state import ComponentState, TurbineState
 from ..events import SEVERITIES, Severity
@@ -34,6 +34,15 @@ GAUGES = {
     "expected_temperature_celsius": ("What its model expected at that sample.", _COMPONENT),
     "excess_temperature_kelvin": ("Over the last five judged days, less the farm's share.", _COMPONENT),
     "abstained_ratio": ("The share of the last 28 days of operation that were not judged.", _COMPONENT),
+    "allowance_kelvin": (
+        "The excess that was no evidence on the last day, by the view that judged it.",
+        _COMPONENT,
+    ),
+    "blind": ("1 from a week of operation unjudged, until it is judged again.", _COMPONENT),
+    "sensor_fault_ratio": (
+        "The share of the last 14 days with a fault or a glitch, if any.",
+        (*_COMPONENT, "signal"),
+    ),
     "model_trained_until_timestamp_seconds": ("The end of the model's training data.", _COMPONENT),
     "alarm_severity": ("0 no episode, 1 watch, 2 warning, 3 critical.", (*_COMPONENT, "kind")),
     "remaining_life_seconds": ("The time left after the last judged day, in a bearing episode.", _PERCENTILE),
@@ -64,8 +73,8 @@ class TableCollector(Collector):
                 for turbine, turbine_state in partition.table.states.copy().items():
                     scrape.turbine(turbine, turbine_state)
             elif isinstance(partition.table, FarmTable):
-                for farm, view in partition.table.snapshots.copy().items():
-                    scrape.farm(farm, view)
+                for farm, snapshot in partition.table.snapshots.copy().items():
+                    scrape.farm(farm, snapshot)
         return scrape.families.values()
 
 
@@ -88,27 +97,34 @@ class _Scrape:
             if component := state.components.get(model.bundle.component):
                 self._component(model, component)
 
-    def farm(self, farm: str, view: FarmSnapshot) -> None:
-        if view.closed_day != NEVER:
-            self.add("closed_day_timestamp_seconds", (farm,), view.closed_day * DAY_S)
-        for (turbine, component), watch in view.watches.items():
+    def farm(self, farm: str, snapshot: FarmSnapshot) -> None:
+        if snapshot.closed_day != NEVER:
+            self.add("closed_day_timestamp_seconds", (farm,), snapshot.closed_day * DAY_S)
+        for (turbine, component), book in snapshot.logbooks.items():
             models = self.catalog.models.get(TurbineId(farm, turbine), ())
             if any(model.bundle.component == component for model in models):
-                self._watch((farm, turbine, component), watch)
+                self._logbook((farm, turbine, component), book)
 
-    def _watch(self, labels: tuple[str, ...], watch: LogbookSnapshot) -> None:
+    def _logbook(self, labels: tuple[str, ...], book: LogbookSnapshot) -> None:
         for kind in ("bearing", "sensor", "model"):
-            self.add("alarm_severity", (*labels, kind), _level(watch.severities.get(kind)))
-        self.add("excess_temperature_kelvin", labels, watch.excess_k)
-        if forecast := watch.forecast:
+            self.add("alarm_severity", (*labels, kind), _level(book.severities.get(kind)))
+        self.add("excess_temperature_kelvin", labels, book.excess_k)
+        if forecast := book.forecast:
             for name, left, unit in (
                 ("remaining_life_seconds", forecast.days, DAY_S),
                 ("remaining_energy_joules", forecast.gwh, _GWH_J),
             ):
                 for percentile, value in zip(PERCENTILES, left or (), strict=False):
                     self.add(name, (*labels, str(percentile)), value * unit)
-        self.add("abstained_ratio", labels, watch.abstained)
-        for name, (value, threshold) in watch.indicators.items():
+        self.add("allowance_kelvin", labels, book.allowance_k)
+        self.add("abstained_ratio", labels, book.abstained)
+        self.add("blind", labels, book.blind)
+        for signal, days in book.fault_days.items():
+            self.add("sensor_fault_ratio", (*labels, signal), days / WINDOW_DAYS)
+        for name, (flagged, coverage) in book.weeks.items():
+            self.add("week_flagged_samples", (*labels, name), flagged)
+            self.add("week_coverage_ratio", (*labels, name), coverage)
+        for name, (value, threshold) in book.indicators.items():
             self.add("indicator", (*labels, name), value)
             self.add("indicator_threshold", (*labels, name), threshold)
 
@@ -121,17 +137,9 @@ class _Scrape:
         if temperatures := latest_temperatures(state):
             self.add("measured_temperature_celsius", labels, temperatures.measured_c)
             self.add("expected_temperature_celsius", labels, temperatures.expected_c)
-        for detector in bundle.detectors if state.model_version == bundle.version else ():
-            if progress := state.detectors.get(detector.name):
-                of_detector, week, latest = (*labels, detector.name), progress.week, progress.latest
-                if week and isinstance(detector.rule, WeeklyRule):
-                    self.add("indicator", of_detector, week.level(detector.rule))
-                    self.add("indicator_threshold", of_detector, detector.rule.threshold)
-                    self.add("week_flagged_samples", of_detector, week.flagged)
-                    self.add("week_coverage_ratio", of_detector, week.scored / SLOTS_PER_WEEK)
-                self.add(
-                    "last_scored_timestamp_seconds", of_detector, latest.slot * SLOT_S if latest else None
-                )
+        for name, progress in state.detectors.items() if state.model_version == bundle.version else ():
+            if progress.latest:
+                self.add("last_scored_timestamp_seconds", (*labels, name), progress.latest.slot * SLOT_S)
 
 
 def _level(severity: Severity | None) -> int:

@@ -1,6 +1,6 @@
 """The engine's state as rows of a Redis hash: a JSON array of ids for the key, MessagePack for the value."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
 import msgspec
@@ -9,10 +9,20 @@ import numpy as np
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.signals import TurbineId
 
-from ..engine.farm.judging import FarmState, Member
+from ..engine.farm.state import FarmState, Member
 from ..engine.turbine.state import TurbineState
+from . import format1
 
 _T = TypeVar("_T")
+_FROM_FORMAT_1: dict[type, Callable[[format1.Plain], format1.Plain]] = {
+    TurbineState: format1.turbine,
+    FarmState: format1.farm,
+    Member: format1.member,
+}
+
+
+class _Stamp(msgspec.Struct):
+    format: int = 1
 
 
 def _from_array(array: np.ndarray) -> tuple[str, tuple[int, ...], bytes]:
@@ -56,8 +66,10 @@ def farm_states(rows: Mapping[bytes, bytes]) -> dict[str, FarmState]:
 
 def _decode(key: bytes, row: bytes, kind: type[_T]) -> _T:
     try:
+        if msgspec.msgpack.decode(row, type=_Stamp).format == 1:
+            row = encode(_FROM_FORMAT_1[kind](msgspec.msgpack.decode(row)))
         return msgspec.msgpack.decode(row, type=kind, dec_hook=_to_array)
-    except msgspec.DecodeError as error:
+    except (ValueError, LookupError, TypeError) as error:
         raise InputError(
             f"the state of {key.decode()} in Redis is damaged ({error}). "
             "Delete the namespace's keys to rebuild it from Kafka."

@@ -11,10 +11,9 @@ from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import as_date, as_text
 
 from ..config import Config
-from ..engine.alarms import outlook
+from ..engine.alarms import model, outlook
 from ..engine.alarms.episodes import Episode
-from ..engine.farm.assessment import Logbook
-from ..engine.farm.judging import FarmState, Member
+from ..engine.farm.state import FarmState, Logbook, Member
 from ..engine.snapshots import last_sample_s, latest_temperatures
 from ..engine.turbine.state import TurbineState
 from ..events import SEVERITIES, Kind, Prognosis, Severity
@@ -58,6 +57,9 @@ class ComponentStatus(Struct):
     indicators: dict[str, Indicator]
     alarms: list[OpenAlarm]
     prognosis: Prognosis | None
+    blind: str | None  # why, if it is
+    judged_by: tuple[str, ...]  # on its last day
+    sensor_fault_days: dict[str, int]  # of the last 14, by signal
 
 
 class Status(Struct):
@@ -97,9 +99,9 @@ def summarise(namespace: str, tables: Tables) -> Status:
 def _component(turbine: TurbineId, name: str, state: TurbineState, member: Member) -> ComponentStatus:
     component, last_s = state.components[name], last_sample_s(state)
     temperatures = latest_temperatures(component)
-    watch = member.watches.get(name) or Logbook(component.model_version)
-    today = watch.latest
-    episodes: list[Episode | None] = [component.overheat.episode, *watch.episodes.values()]
+    book = member.logbooks.get(name) or Logbook(component.model_version)
+    today, sight = book.latest, book.standing.sight
+    episodes: list[Episode | None] = [component.overheat.episode, *book.episodes.open.values()]
     return ComponentStatus(
         *turbine,
         component=name,
@@ -107,8 +109,8 @@ def _component(turbine: TurbineId, name: str, state: TurbineState, member: Membe
         last_sample=None if last_s is None else as_text(last_s),
         measured_c=temperatures.measured_c if temperatures else None,
         expected_c=temperatures.expected_c if temperatures else None,
-        last_judged_day=str(as_date(today.day)) if today else None,
-        excess_k=watch.cusum.level_k,
+        last_judged_day=None if sight.judged_day is None else str(as_date(sight.judged_day)),
+        excess_k=book.excess_k,
         indicators={
             detector: Indicator(found.status, found.value, found.threshold)
             for detector, found in (today.indications if today else {}).items()
@@ -118,5 +120,8 @@ def _component(turbine: TurbineId, name: str, state: TurbineState, member: Membe
             for e in episodes
             if e
         ],
-        prognosis=outlook.as_data(watch.forecast, today.day) if today else None,
+        prognosis=outlook.as_data(book.forecast, today.day) if today else None,
+        blind=model.why_blind(book) if sight.blind else None,
+        judged_by=today.judged_by if today else (),
+        sensor_fault_days=dict(book.standing.symptoms.fault_days()),
     )

@@ -10,7 +10,7 @@ from redis.asyncio import Redis
 
 from bearingwatch.models.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class PartitionKey(NamedTuple):
@@ -54,10 +54,10 @@ class Store:
             both.hgetall(self._key(partition, "meta")).hgetall(self._key(partition, "tables"))
             raw_meta, rows = await both.execute()
         meta = {key.decode(): value.decode() for key, value in raw_meta.items()}
-        if meta.get("format", str(FORMAT_VERSION)) != str(FORMAT_VERSION):
+        if meta.get("format", "1") not in map(str, range(1, FORMAT_VERSION + 1)):
             raise InputError(
                 f"{self._key(partition, 'meta')} holds state format {meta['format']}, and this release "
-                f"reads format {FORMAT_VERSION}. Upgrade bearingwatch."
+                f"reads up to {FORMAT_VERSION}. Upgrade bearingwatch."
             )
         if bool(meta) != bool(rows) and (rows or meta.get("count:samples_accepted")):
             raise InputError(

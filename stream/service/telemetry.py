@@ -8,7 +8,7 @@ from typing import get_args
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from ..scada.messages.decoder import Cause
-from .changes import ACCEPTED, DEAD_LETTERS, FORWARDED, LOST, REPEATED, Changes
+from .changes import ACCEPTED, DEAD_LETTERS, FORWARDED, LOST, REPEATED, UNKNOWN_REPORTS, Changes
 from .outbox import Record
 
 log = logging.getLogger(__name__)
@@ -29,6 +29,7 @@ class Telemetry:
             REPEATED: samples.labels("repeat"),
             FORWARDED: counter("forwarded_messages", "Messages sent on to their turbine's home partition."),
             LOST: counter("lost_messages", "Offsets that retention removed before they were read."),
+            UNKNOWN_REPORTS: counter("unknown_alarm_reports", "Reports whose alarm_id is no episode's."),
             **{DEAD_LETTERS + cause: dead_letters.labels(cause) for cause in get_args(Cause)},
         }
         self._messages = counter("messages", "Messages consumed.", "topic")
@@ -56,6 +57,12 @@ class Telemetry:
             log.info("alarm %s %s at %s: %r", alarm.data.alarm_id, alarm.change, alarm.time, alarm.data.title)
         for cause, example in changes.examples.items():
             self._warn(cause, f"dead letters ({cause}), such as {example}")
+        for report in changes.ignored:
+            about = f"{report.kind} of {report.turbine!r}"
+            self._warn(
+                UNKNOWN_REPORTS,
+                f"a report ({about}) changed nothing: no episode has the id {report.alarm_id!r}",
+            )
         if changes.counts[FORWARDED]:
             self._warn(
                 FORWARDED, "a turbine's samples are on a second partition; forwarding them to its first"

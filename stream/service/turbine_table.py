@@ -14,10 +14,11 @@ from bearingwatch.models.series.signals import Ints, Readings, TurbineId
 from bearingwatch.models.series.timegrid import as_text
 
 from ..engine.catalog import Catalog
+from ..engine.records import FarmInput
 from ..engine.turbine import stage as turbine
 from ..engine.turbine.conform import conform
 from ..engine.turbine.state import TurbineState
-from ..events import FarmInput, Maintenance
+from ..events import Maintenance
 from ..scada.messages.decoder import Refused, SampleDecoder
 from . import rows
 from .changes import ACCEPTED, FORWARDED, REPEATED, Changes
@@ -45,6 +46,11 @@ class _Work:
     changes: Changes = field(default_factory=Changes)
     refusals: dict[int, Refused] = field(default_factory=dict)  # by position
     onward: dict[str, list[FarmInput]] = field(default_factory=dict)  # by farm
+
+    def take(self, farm: str, output: turbine.TurbineOutput) -> None:
+        self.changes.announce(output.alarms)
+        if output.onward:
+            self.onward.setdefault(farm, []).extend(output.onward)
 
 
 class TurbineTable:
@@ -111,16 +117,13 @@ def _decode(work: _Work, decoder: SampleDecoder) -> dict[TurbineId, list[_Batch]
 
 
 def _run(work: _Work, turbine_id: TurbineId, state: TurbineState, batch: _Batch) -> None:
-    if batch.report and (alarms := turbine.maintain(work.catalog, state, batch.report)) is not None:
-        work.changes.announce(alarms)
-        work.onward.setdefault(turbine_id.farm, []).append(batch.report)
+    if batch.report:
+        work.take(turbine_id.farm, turbine.maintain(work.catalog, state, batch.report))
     if batch.packed:
         table = np.frombuffer(b"".join(batch.packed)).reshape(-1, 1 + len(work.catalog.signals.names))
         readings = Readings(table[:, 0].astype(np.int64), table[:, 1:])
         output = turbine.step(work.catalog, turbine_id, state, readings)
-        work.changes.announce(output.alarms)
-        if output.onward:
-            work.onward.setdefault(turbine_id.farm, []).extend(output.onward)
+        work.take(turbine_id.farm, output)
         _account(work, batch, readings, output.verdicts)
 
 

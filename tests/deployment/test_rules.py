@@ -62,6 +62,14 @@ STORIES = {
     "a sensor glitch is no alert until it lasts": Story(
         {severity("sensor"): "1x9 2x9 0x9"}, {9: {}, 11: {"SensorFault": PART}, 21: {}}
     ),
+    "a blind bearing is not taken for a stale model": Story(
+        {severity("model"): "2x79 0x9", series("bearingwatch_blind", **PART): "1x79 0x9"},
+        {1: {"BearingBlind": PART}, 65: {"BearingBlind": PART}, 81: {}},
+    ),
+    "a report names an unknown alarm": Story(
+        {series("bearingwatch_unknown_alarm_reports_total"): "0x9 1x90"},
+        {9: {}, 11: {"ReportIgnored": {}}, 75: {}},
+    ),
     "a turbine falls silent and comes back": Story(
         {newest(T1): f"{SCADA_S}+60x9 {SCADA_S + 600}x99 {SCADA_S + 6600}+60x20", newest(T2): MOVING},
         {65: {}, 95: {"TurbineSilent": T1}, 112: {}},

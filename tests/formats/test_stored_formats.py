@@ -1,6 +1,9 @@
 """What format 1 stored, from simulated data. The files are never regenerated: they must go on opening."""
 
+import asyncio
+import gzip
 from pathlib import Path
+from types import SimpleNamespace
 
 import msgspec
 import numpy as np
@@ -8,13 +11,18 @@ import pytest
 
 from bearingwatch.models import bundle
 from bearingwatch.models.prognosis import forecaster
-from bearingwatch.models.series.signals import Readings, TurbineId
+from bearingwatch.models.series.signals import SIGNALS, Readings, TurbineId
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.engine.farm import stage as farm
+from bearingwatch.stream.engine.records import DaySummary, GraceOver
+from bearingwatch.stream.engine.snapshots import FarmSnapshot
 from bearingwatch.stream.engine.turbine import stage as turbine
-from bearingwatch.stream.events import FarmInput, GraceOver
+from bearingwatch.stream.offline import replay
 from bearingwatch.stream.offline.model_files import load_catalog
-from bearingwatch.stream.service import outbox, rows
+from bearingwatch.stream.scada.messages.decoder import SampleDecoder
+from bearingwatch.stream.service import outbox, rows, status
+from bearingwatch.stream.service.farm_table import FarmTable
+from tests.support.farm import as_scada, changed
 
 STORED = Path(__file__).parent / "1"
 HOT = TurbineId("simulated", "T01")
@@ -23,6 +31,22 @@ HOT = TurbineId("simulated", "T01")
 @pytest.fixture
 def redis():
     return msgspec.msgpack.decode((STORED / "redis.msgpack").read_bytes())
+
+
+@pytest.fixture
+def troubled():
+    """At noon on a Thursday: T01 has a ticket, T02 an accepted excess, T03 a sensor that has jumped, and T04
+    a new bearing and a day's delay. `later` are the next samples, and `later_days` format 1's days of them.
+    """
+    return msgspec.msgpack.decode(gzip.decompress((STORED / "troubled/redis.msgpack.gz").read_bytes()))
+
+
+def open_episodes(state):
+    return {
+        (name, kind): (episode.alarm_id, episode.severity)
+        for name, book in state.logbooks("main_bearing").items()
+        for kind, episode in book.episodes.open.items()
+    }
 
 
 def holds(new, old):
@@ -42,18 +66,118 @@ def test_bundles_and_prognosis_models_open():
         assert forecaster.load(path).method == method
 
 
-def test_redis_state_opens_whole(redis):
-    state = rows.farm_states(redis["days"])["simulated"]
-    again = {rows.row_key(*name): rows.encode(s) for name, s in rows.turbine_states(redis["samples"]).items()}
-    for new, old in (
-        (again, redis["samples"]),
-        (rows.farm_rows("simulated", state, state.members), redis["days"]),
-    ):
-        assert all(
-            holds(msgspec.msgpack.decode(new[key]), msgspec.msgpack.decode(row)) for key, row in old.items()
+@pytest.mark.parametrize("sample", ["redis", "troubled"])
+def test_redis_state_opens_whole(request, sample):
+    stored, plain = request.getfixturevalue(sample), msgspec.msgpack.decode
+    turbines, state = rows.turbine_states(stored["samples"]), rows.farm_states(stored["days"])["simulated"]
+    for name, opened in turbines.items():
+        old, new = plain(stored["samples"][rows.row_key(*name)]), plain(rows.encode(opened))
+        assert holds(new, {key: old[key] for key in ("align", "fill", "day_slots", "day_values")})
+        was, now = (each["components"]["main_bearing"] for each in (old, new))
+        assert now["overheat"].get("episode", {}).get("alarm_id") == was["overheat"].get("episode", {}).get(
+            "alarm_id"
         )
+        for detector, progress in was["detectors"].items():
+            assert holds(
+                now["detectors"][detector], {key: progress[key] for key in ("next_slot", "days", "latest")}
+            )
+
+        old, member = plain(stored["days"][rows.row_key(*name)]), state.members[name.turbine]
+        watch, book = old["watches"]["main_bearing"], plain(rows.encode(member.logbooks["main_bearing"]))
+        assert [summary.day for summary in member.waiting] == [summary["day"] for summary in old["waiting"]]
+        assert holds(book, {key: watch[key] for key in ("ranks", "ranking", "hours", "track")})
+        assert holds(
+            book["latest"], {key: watch["latest"][key] for key in ("day", "residual_k", "indications")}
+        )
+        assert book["latest"]["forecast"] == watch["latest"].get("forecast")
+        assert holds(book["standing"]["sums"]["thermal"], watch["cusum"])
+        assert book["episodes"]["open"].keys() == watch["episodes"].keys()
+        for kind, episode in watch["episodes"].items():
+            assert holds(
+                book["episodes"]["open"][kind], {k: v for k, v in episode.items() if k != "detectors"}
+            )
+
+    written = rows.farm_rows("simulated", state, state.members)
+    assert rows.farm_states(written) == {"simulated": state}
+    shown = status.summarise("", status.Tables(turbines, {"simulated": state})).components
+    assert {alarm.alarm_id for row in shown for alarm in row.alarms} >= {
+        i for i, _ in open_episodes(state).values()
+    }
+    assert (
+        FarmSnapshot().after(state, state.members).logbooks["T01", "main_bearing"].indicators["thermal"][0]
+        > 6
+    )
+
+
+def test_an_outbox_entry_opens(redis):
     assert outbox.unpack(redis["outbox"])[0].role == "alarms"
-    assert msgspec.json.decode(redis["days_message"], type=list[FarmInput])[0].turbine == "T02"
+
+
+def later(troubled):
+    return {
+        TurbineId("simulated", name): Readings(
+            np.frombuffer(time_s, "<i8"), np.frombuffer(values, "<f4").astype(float).reshape(-1, len(SIGNALS))
+        )
+        for name, (time_s, values) in troubled["later"].items()
+    }
+
+
+def test_it_goes_on_with_the_same_residuals_counts_and_episodes(troubled):
+    catalog, turbines = (
+        load_catalog(STORED / "troubled/models", Config()),
+        rows.turbine_states(troubled["samples"]),
+    )
+    state = rows.farm_states(troubled["days"])["simulated"]
+    before = open_episodes(state)
+    assert {kind for _, kind in before} == {"bearing", "sensor", "model"}
+    days = [
+        d
+        for name, data in later(troubled).items()
+        for d in turbine.step(catalog, name, turbines[name], data).days
+    ]
+    output = farm.step(catalog, "simulated", state, sorted(days, key=lambda summary: summary.day))
+
+    now, compared = {(day.turbine, day.day): day for day in output.assessments}, 0
+    for name, day, residual_k, indications in troubled["later_days"]:
+        if name == "T04" or (name, day % 7) == ("T01", 0):
+            assert now[name, day].residual_k == pytest.approx(residual_k, abs=0.02)
+            assert now[name, day].indications["pca"].flagged == indications["pca"][1]
+            assert now[name, day].indications["pca"].value == pytest.approx(indications["pca"][0])
+            compared += 1
+    assert compared > 10
+    after = open_episodes(state)
+    assert {key: found for key, found in before.items() if key[1] != "model" or key[0] in ("T02", "T04")} == {
+        key: found for key, found in after.items() if key[1] != "model" or key[0] in ("T02", "T04")
+    }
+    # Format 1 was blind behind that jump.
+    assert abs(output.assessments[-2].residual_k) < 3
+
+
+def test_a_rebuild_reads_its_day_summaries_and_reports(redis, troubled):
+    decoder, table = SampleDecoder(load_catalog(STORED / "troubled/models", Config())), FarmTable(0, {})
+    records = [SimpleNamespace(value=troubled["days_message"])]
+    alarms = asyncio.run(table.process(records, decoder)).alarms
+    sent = msgspec.json.decode(troubled["alarms"])
+    assert {(a.subject, a.data.kind) for a in alarms} >= {(a["subject"], a["data"]["kind"]) for a in sent} - {
+        ("T01", "model"),
+        ("T03", "model"),
+    }
+    episodes = open_episodes(table.states["simulated"])
+    assert episodes["T01", "bearing"][0] == next(a["data"]["alarm_id"] for a in sent if a["subject"] == "T01")
+    assert [key for key in episodes if key[1] == "bearing"] == [("T01", "bearing")]
+
+    table = FarmTable(0, {})
+    assert not asyncio.run(table.process([SimpleNamespace(value=redis["days_message"])], decoder)).messages
+    assert isinstance(table.states["simulated"].members["T02"].waiting[0], DaySummary)
+
+
+def test_where_its_one_view_cannot_judge_the_network_takes_over(troubled):
+    readings = changed(later(troubled)[HOT], "nacelle_temp", 0, np.inf, lambda values: values * np.nan)
+    readings = changed(readings, "main_bearing_temp", 0, np.inf, lambda values: values + 6)
+    result = replay.run(as_scada({HOT: readings}), load_catalog(STORED / "troubled/models", Config()))
+    ticket = next(a.data for a in result.alarms if a.data.kind == "bearing" and a.data.severity != "watch")
+    assert (ticket.evidence["ann"].firing, ticket.evidence["thermal"].firing) == (True, False)
+    assert not result.assessments[-1].blind
 
 
 def test_the_engine_goes_on_from_it_with_the_same_episodes(redis):
@@ -67,9 +191,9 @@ def test_the_engine_goes_on_from_it_with_the_same_episodes(redis):
     ]
 
     farm_state = rows.farm_states(redis["days"])["simulated"]
-    ticket = farm_state.members["T01"].watches["main_bearing"].episodes["bearing"].alarm_id
+    ticket = farm_state.members["T01"].logbooks["main_bearing"].episodes.open["bearing"].alarm_id
     judged = farm.step(
         catalog, "simulated", farm_state, [*output.days, GraceOver("simulated", output.days[-1].day)]
     )
     assert len(judged.assessments) == len(output.days) + 1
-    assert farm_state.members["T01"].watches["main_bearing"].episodes["bearing"].alarm_id == ticket
+    assert farm_state.members["T01"].logbooks["main_bearing"].episodes.open["bearing"].alarm_id == ticket

@@ -49,7 +49,7 @@ def test_a_failed_write_leaves_the_old_bundle(one, tmp_path, monkeypatch):
         (lambda data: b"", "not a readable model bundle"),
         (lambda data: data[:-1] + bytes([data[-1] ^ 1]), "damaged"),
         (lambda data: data.replace(b"T01", b"T09"), "damaged"),
-        (lambda data: data.replace(b'"format":"1"', b'"format":"9"'), "format 9.*Upgrade"),
+        (lambda data: data.replace(b'"format":"2"', b'"format":"9"'), "format 9.*Upgrade"),
         (lambda data: safetensors.numpy.save({}), "no manifest"),
     ],
 )

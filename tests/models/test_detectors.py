@@ -23,9 +23,9 @@ def data(farm):
     return TrainingData("main_bearing_temp", readings.time_s[rows] // 600, columns, 0.5)
 
 
-@pytest.fixture(scope="module", params=DETECTORS, ids=lambda kind: kind.name)
+@pytest.fixture(scope="module", params=DETECTORS)
 def detector(request, data):
-    return request.param.fit(data, QUICK, lambda _: None)
+    return DETECTORS[request.param].fit(data, QUICK, lambda _: None)
 
 
 def test_every_detector_scores_alike_in_any_batches(detector, data):
@@ -48,12 +48,13 @@ def test_every_detector_tells_warm_from_cool(detector, data, shift_k):
         assert np.mean(scores.flagged == np.sign(shift_k)) > 0.9
 
 
-def test_every_detector_passes_over_rows_with_a_missing_input(detector, data):
+def test_every_detector_passes_over_rows_without_inputs(detector, data):
     values = data.matrix(detector.signals)[:500]
-    values[400, 1] = np.nan
+    values[300:, 1:] = np.nan
     scores = detector.score(data.slots[:500], values, None)
-    assert np.isnan(scores.excess_k[400])
-    assert scores.flagged[400] == 0
+    assert np.isfinite(scores.excess_k[299])
+    assert np.isnan(scores.excess_k[400:]).all()
+    assert not scores.flagged[300:].any()
 
 
 def test_the_networks_threshold_is_six_deviations_above_the_mean_residual(data):

@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from sklearn.ensemble import IsolationForest
 
 from bearingwatch.models.detectors import fleet
+from bearingwatch.stream.engine.farm.neighbours import Poll, Word
 
 values = st.lists(st.integers(-4, 4).map(float), min_size=1, max_size=9).map(lambda v: dict(enumerate(v)))
 
@@ -17,8 +18,10 @@ def test_ranks_are_pandas_percentiles_with_ties_at_the_lowest(indicators):
 
 @given(values)
 def test_each_turbines_share_is_the_median_of_the_others_and_zero(residuals):
-    for name, shared in fleet.shared_by_others(residuals).items():
-        assert shared == np.median([0, *(value for other, value in residuals.items() if other != name)])
+    for name in (*residuals, "no witness"):
+        others = [value for other, value in residuals.items() if other != name]
+        assert Poll.of_residuals(residuals).without(name) == Word(np.median([0, *others]), len(others))
+        assert Poll(residuals).without(name) == Word(np.median(others or [0]), len(others))
 
 
 def test_shares_are_those_of_scikit_learns_forest_with_the_papers_settings():

@@ -49,7 +49,7 @@ def test_warns_of_an_error_far_above_the_farms(fit, year):
 
 
 def test_trains_on_what_there_is_and_says_what_it_left_out(fit, year):
-    ann, *_ = fit(only(year, "main_bearing_temp", "ambient_temp", "generator_speed")).bundle.detectors
+    _, ann, _ = fit(only(year, "main_bearing_temp", "ambient_temp", "generator_speed")).bundle.detectors
     assert ann.signals == ("main_bearing_temp", "ambient_temp", "generator_speed")
     assert "left out for want of data: power" in ann.describe()
 

@@ -132,4 +132,5 @@ def test_edps_other_bearings_by_config_alone_and_its_205_degrees_are_a_sensor_fa
     alarms = [json.loads(line) for line in (tmp_path / "alarms.jsonl").read_text().splitlines()]
     those_days = [alarm["data"] for alarm in alarms if "2016-07-20" <= alarm["time"] < "2016-07-24"]
     assert not [data for data in those_days if data["kind"] in ("bearing", "overheat")]
-    assert any("bearing_nde_temp.out_of_range" in data["evidence"] for data in those_days)
+    weeks = {(row["component"], row["week_start"]): row for row in table(tmp_path / "weekly.csv")}
+    assert int(weeks["generator_bearing", "2016-07-18"]["sensor_fault_days"]) >= 2

@@ -127,5 +127,9 @@ def test_the_demo_warns_of_every_failure_and_says_that_it_is_simulated(tmp_path)
     (far, early_far, late_far), (median, early, late) = forecasts[max(forecasts)], forecasts[min(forecasts)]
     assert late - early < (late_far - early_far) / 2
     assert abs(median - min(forecasts)) < abs(far - max(forecasts))
-    assert (tmp_path / "alarms.jsonl").read_text()
+    kinds = [
+        json.loads(line)["data"]["kind"] for line in (tmp_path / "alarms.jsonl").read_text().splitlines()
+    ]
+    assert "bearing" in kinds
+    assert kinds.count("sensor") <= 6 * 1.5, "at most one for each turbine-year"
     assert "All data in this report is simulated" in (tmp_path / "report.html").read_text()

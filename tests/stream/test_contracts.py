@@ -4,13 +4,14 @@ from pathlib import Path
 
 import jsonschema
 import msgspec
+import numpy as np
 import pytest
 
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.events import Maintenance
 from bearingwatch.stream.service.contracts import documents
 from bearingwatch.stream.service.publish import messages
-from tests.support.farm import as_scada, heated
+from tests.support.farm import as_scada, changed, heated
 
 CONTRACTS = Path(__file__).parents[2] / "docs" / "contracts"
 
@@ -29,6 +30,9 @@ def test_the_published_contracts_are_those_of_the_wire_types():
 def test_every_kind_of_alarm_and_change_passes_its_schema(farm):
     turbines = farm.eventful()
     turbines[farm.ids[3]] = heated(turbines[farm.ids[3]], -7, farm.day(5))
+    turbines[farm.ids[1]] = changed(
+        turbines[farm.ids[1]], "main_bearing_temp", farm.day(30), farm.day(45), np.ones_like
+    )
     report = Maintenance("T03", "bearing_replaced", datetime.fromtimestamp(farm.day(55), UTC), "simulated")
     alarms = farm.replay(turbines, Config(assets={"T03": {"siteid": "N", "assetnum": 7}}), [report]).alarms
     assert {alarm.data.kind for alarm in alarms} == {"bearing", "overheat", "sensor", "model"}

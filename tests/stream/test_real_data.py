@@ -7,7 +7,7 @@ from tests.support.needs import real_data
 
 def test_the_network_fits_the_training_year(real_models):
     (bundle,) = load_all(real_models).values()
-    network = bundle.detectors[0]
+    (network,) = (detector for detector in bundle.detectors if detector.name == "ann")
     assert len(network.weights) == 1153
     assert network.mse_k2 <= 1.9
 

@@ -49,9 +49,10 @@ class Scene:
 
 
 def troubled(farm):
-    """T01 runs warm, T02 overheats, T03 wears out, and T04 loses its sensor and so its model."""
+    """T01 runs warm, T02 runs cool and then overheats, T03 wears out, and T04 loses its sensor."""
     turbines, (first, second, third, fourth) = farm.days(DAYS), farm.ids
     turbines[first] = heated(turbines[first], 9, farm.day(DAYS - 6))
+    turbines[second] = heated(turbines[second], -6, farm.day(20), farm.day(DAYS - 0.4))
     for step in range(15):  # in steps that are too small to pass for a sensor's jump
         turbines[second] = heated(turbines[second], 5, farm.day(DAYS - 0.3 + step / 100))
     for day in range(2, DAYS):
@@ -154,7 +155,7 @@ def test_the_fleet_table_puts_the_gravest_first_and_says_why(scene):
         ("T02", "Overheating"),
         ("T03", "Bearing critical"),
         ("T01", "Bearing warning"),
-        ("T04", "Sensor fault"),
+        ("T04", "Blind"),
     ]
     assert all(column.keys() == rank.keys() for column in columns), "Grafana needs whole columns to merge"
 
@@ -170,7 +171,8 @@ FIRING = {
     "BearingCritical": [{"turbine": "T03"}],
     "BearingWarning": [{"turbine": "T01"}],
     "SensorFault": [{"turbine": "T04"}],
-    "ModelStale": [{"turbine": "T04"}],
+    "BearingBlind": [{"turbine": "T04"}],
+    "ModelStale": [{"turbine": "T02"}],
     "TurbineSilent": [{"turbine": "T02"}, {"turbine": "T03"}, {"turbine": "T04"}],
     "FarmSilent": [{"farm": "simulated"}],
     "ModelWithoutData": [{}],

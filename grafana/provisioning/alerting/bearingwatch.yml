@@ -30,7 +30,7 @@ groups:
         type: math
         expression: is_number($A) || is_nan($A) || is_inf($A)
     dashboardUid: bearingwatch-fleet
-    panelId: 7
+    panelId: 8
     noDataState: OK
     execErrState: KeepLast
     for: 0s
@@ -41,7 +41,7 @@ groups:
       description: Stop the turbine. Check the bearing, its lubrication and its sensor before a restart.
       runbook: docs/runbook.md#overheat
       __dashboardUid__: bearingwatch-fleet
-      __panelId__: '7'
+      __panelId__: '8'
   - uid: bearingwatch-bearingcritical
     title: BearingCritical
     condition: B
@@ -67,7 +67,7 @@ groups:
         type: math
         expression: is_number($A) || is_nan($A) || is_inf($A)
     dashboardUid: bearingwatch-fleet
-    panelId: 7
+    panelId: 8
     noDataState: OK
     execErrState: KeepLast
     for: 0s
@@ -79,7 +79,7 @@ groups:
       description: Inspect it now, consider derating the turbine, and plan the replacement.
       runbook: docs/runbook.md#bearingcritical
       __dashboardUid__: bearingwatch-fleet
-      __panelId__: '7'
+      __panelId__: '8'
   - uid: bearingwatch-bearingwarning
     title: BearingWarning
     condition: B
@@ -105,7 +105,7 @@ groups:
         type: math
         expression: is_number($A) || is_nan($A) || is_inf($A)
     dashboardUid: bearingwatch-fleet
-    panelId: 7
+    panelId: 8
     noDataState: OK
     execErrState: KeepLast
     for: 0s
@@ -116,7 +116,45 @@ groups:
       description: 'Inspect it within two weeks: grease sample, lubrication, sensor and vibration data.'
       runbook: docs/runbook.md#bearingwarning
       __dashboardUid__: bearingwatch-fleet
-      __panelId__: '7'
+      __panelId__: '8'
+  - uid: bearingwatch-bearingblind
+    title: BearingBlind
+    condition: B
+    data:
+    - refId: A
+      datasourceUid: bearingwatch-prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: A
+        expr: (max by (farm, turbine, component) (bearingwatch_blind) or last_over_time(max by (farm, turbine, component)
+          (bearingwatch_blind)[6h:1m])) == 1
+        instant: true
+        range: false
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        refId: B
+        type: math
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+    dashboardUid: bearingwatch-fleet
+    panelId: 8
+    noDataState: OK
+    execErrState: KeepLast
+    for: 0s
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.farm }}/{{ $labels.turbine }} {{ $labels.component }} has run for a week without being
+        judged'
+      description: 'A fault would go unseen. `bearingwatch status` says why: restore that sensor or feed.'
+      runbook: docs/runbook.md#bearingblind
+      __dashboardUid__: bearingwatch-fleet
+      __panelId__: '8'
   - uid: bearingwatch-sensorfault
     title: SensorFault
     condition: B
@@ -142,7 +180,7 @@ groups:
         type: math
         expression: is_number($A) || is_nan($A) || is_inf($A)
     dashboardUid: bearingwatch-fleet
-    panelId: 7
+    panelId: 8
     noDataState: OK
     execErrState: KeepLast
     for: 0s
@@ -150,10 +188,10 @@ groups:
       severity: warning
     annotations:
       summary: '{{ $labels.farm }}/{{ $labels.turbine }} {{ $labels.component }} has a lasting sensor fault'
-      description: The alarm event names the sensor. Until it is mended, a bearing fault can go unseen.
+      description: The alarm event names the sensor. Until it is mended, a bearing fault is seen later.
       runbook: docs/runbook.md#sensorfault
       __dashboardUid__: bearingwatch-fleet
-      __panelId__: '7'
+      __panelId__: '8'
   - uid: bearingwatch-turbinesilent
     title: TurbineSilent
     condition: B
@@ -182,7 +220,7 @@ groups:
         type: math
         expression: is_number($A) || is_nan($A) || is_inf($A)
     dashboardUid: bearingwatch-fleet
-    panelId: 7
+    panelId: 8
     noDataState: OK
     execErrState: KeepLast
     for: 20m
@@ -193,7 +231,7 @@ groups:
       description: Check its SCADA link, and whether its samples are becoming dead letters.
       runbook: docs/runbook.md#turbinesilent
       __dashboardUid__: bearingwatch-fleet
-      __panelId__: '7'
+      __panelId__: '8'
   - uid: bearingwatch-farmsilent
     title: FarmSilent
     condition: B
@@ -281,7 +319,7 @@ groups:
       model:
         refId: A
         expr: (max by (farm, turbine, component) (bearingwatch_alarm_severity{kind=~"model"}) or last_over_time(max
-          by (farm, turbine, component) (bearingwatch_alarm_severity{kind=~"model"})[6h:1m])) >= 1 or (((max by
+          by (farm, turbine, component) (bearingwatch_alarm_severity{kind=~"model"})[6h:1m])) == 1 or (((max by
           (farm, turbine) (bearingwatch_last_sample_timestamp_seconds) - on (farm, turbine) group_right () max by
           (farm, turbine, component) (bearingwatch_model_trained_until_timestamp_seconds)) / 86400) or last_over_time(((max
           by (farm, turbine) (bearingwatch_last_sample_timestamp_seconds) - on (farm, turbine) group_right () max
@@ -490,6 +528,42 @@ groups:
       summary: Messages are being refused as {{ $labels.cause }}
       description: The worker's log has an example. Mend the sender.
       runbook: docs/runbook.md#deadletters
+      __dashboardUid__: bearingwatch-pipeline
+      __panelId__: '10'
+  - uid: bearingwatch-reportignored
+    title: ReportIgnored
+    condition: B
+    data:
+    - refId: A
+      datasourceUid: bearingwatch-prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: A
+        expr: sum(increase(bearingwatch_unknown_alarm_reports_total[1h])) > 0
+        instant: true
+        range: false
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        refId: B
+        type: math
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+    dashboardUid: bearingwatch-pipeline
+    panelId: 10
+    noDataState: OK
+    execErrState: KeepLast
+    for: 0s
+    labels:
+      severity: warning
+    annotations:
+      summary: A report from the field named an unknown alarm, and changed nothing
+      description: The worker's log names the turbine and the id. Send the report again with the right id.
+      runbook: docs/runbook.md#reportignored
       __dashboardUid__: bearingwatch-pipeline
       __panelId__: '10'
   - uid: bearingwatch-inputlost

@@ -2,7 +2,7 @@
 
 | Severity | When |
 | watch    | any detector fires on warm samples |
-| warning  | one that `alarms.warn_on` names does |
+| warning  | one that `alarms.warn_on` names does, or one that has taken over from it |
 | critical | it does so into a second week, with an excess of `critical_excess_k` or more |
 | critical | it does so, and the forecast's 10th percentile is inside the planning horizon |
 
@@ -11,17 +11,16 @@ must be booked. Severity never falls. The episode clears when the detectors that
 severity have been calm for `clear_after_weeks`.
 """
 
-from bearingwatch.models.detectors.ann import Ann
-from bearingwatch.models.detectors.thermal import Thermal
+from bearingwatch.models.detectors import DETECTORS
 from bearingwatch.models.prognosis.settings import PrognosisSettings
-from bearingwatch.models.series.sensors import misled
 from bearingwatch.models.series.timegrid import DAY_S, as_date, as_text
 
 from ...config import Alarms
-from ...events import SEVERITIES, Alarm, Change, Evidence, Indication, Severity
-from ..farm.assessment import Assessment, Logbook
+from ...events import SEVERITIES, Alarm, Change, Evidence, Severity
+from ..farm.assessment import Assessment
+from ..records import Indication
 from . import outlook
-from .episodes import Episode, Subject, Wording, end_of
+from .episodes import Episode, Episodes, Subject, Wording, end_of
 
 _STATES: dict[Severity, str] = {
     "watch": "under watch",
@@ -42,10 +41,10 @@ _DUE_ACTION = (
 )
 
 
-def standing(settings: Alarms, watch: Logbook, today: Assessment) -> Severity | None:
+def severity_with(settings: Alarms, episodes: Episodes, today: Assessment) -> Severity | None:
     """The episode's severity with today's evidence, before any forecast. None if there is no episode."""
-    found = [watch.episodes["bearing"].severity] if "bearing" in watch.episodes else []
-    if heating := _heating(watch, today):
+    found = [episodes.open["bearing"].severity] if "bearing" in episodes.open else []
+    if heating := _heating(today):
         found.append(_severity(settings, today, heating)[0])
     return max(found, key=SEVERITIES.index, default=None)
 
@@ -53,12 +52,12 @@ def standing(settings: Alarms, watch: Logbook, today: Assessment) -> Severity | 
 def judge(
     settings: Alarms,
     subject: Subject,
-    watch: Logbook,
+    episodes: Episodes,
     today: Assessment,
     planning: PrognosisSettings = _USUAL_PLANNING,
 ) -> Alarm | None:
-    episode = watch.episodes.get("bearing")
-    heating = _heating(watch, today)
+    episode = episodes.open.get("bearing")
+    heating = _heating(today)
     severity, deciding = _severity(settings, today, heating)
     due = severity != "watch" and outlook.is_due(today.forecast, planning)
     severity = "critical" if due else severity
@@ -70,10 +69,8 @@ def judge(
         change: Change = "escalated" if episode else "raised"
         since_day = min(heating[name].since_day or today.day for name in deciding)
         if episode is None:
-            episode = watch.episodes["bearing"] = subject.open(
-                "bearing", severity, since_day * DAY_S, end_of(today.day)
-            )
-        episode.severity, episode.detectors, episode.due = severity, deciding, due
+            episode = episodes.add(subject.open("bearing", severity, since_day * DAY_S, end_of(today.day)))
+        episode.severity, episode.causes, episode.due = severity, deciding, due
         episode.changed_s = end_of(today.day)
         description = _describe(subject, since_day, today, heating)
         if severity != "watch":
@@ -91,9 +88,9 @@ def judge(
 
     if episode and (calm_weeks := _calm_weeks(episode, today)) >= settings.clear_after_weeks:
         if heating and episode.severity == "watch":
-            episode.detectors = deciding
+            episode.causes = deciding
             return None
-        del watch.episodes["bearing"]
+        del episodes.open["bearing"]
         wording = Wording(
             "back to normal",
             f"The {subject.part} of {subject.turbine} has shown no unusual heat for {calm_weeks} weeks of "
@@ -118,24 +115,22 @@ def evidence(today: Assessment) -> dict[str, Evidence]:
     }
 
 
-def _heating(watch: Logbook, today: Assessment) -> dict[str, Indication]:
-    if misled(today.sensor_faults):
-        return {}
-    return {
-        name: found
-        for name, found in today.indications.items()
-        if found.heating and (name == Thermal.name or today.day >= watch.muted_until)
-    }
+def _heating(today: Assessment) -> dict[str, Indication]:
+    return {name: found for name, found in today.indications.items() if found.heating}
+
+
+def _trusted(settings: Alarms, today: Assessment) -> list[str]:
+    """Those of `warn_on`, and for each that the bundle lacks or that cannot judge, the next that can."""
+    able = [name for name in DETECTORS if name in today.indications and name not in today.unable]
+    lost = [name for name in settings.warn_on if name in DETECTORS and name not in able]
+    return [*settings.warn_on, *[name for name in able if name not in settings.warn_on][: len(lost)]]
 
 
 def _severity(
     settings: Alarms, today: Assessment, heating: dict[str, Indication]
 ) -> tuple[Severity, tuple[str, ...]]:
     """The severity, and the detectors that give it."""
-    trusted: set[str] = set(settings.warn_on)
-    if Thermal.name in trusted and Thermal.name not in today.indications:
-        trusted.add(Ann.name)  # there was too little data to train the thermal detector
-    deciding = tuple(name for name in heating if name in trusted)
+    deciding = tuple(name for name in heating if name in _trusted(settings, today))
     if not deciding:
         return "watch", tuple(heating)
     grave = any(
@@ -146,23 +141,26 @@ def _severity(
 
 
 def _calm_weeks(episode: Episode, today: Assessment) -> int:
-    # A detector can go away, with a new bundle or a shrinking farm. The first of the others then decides.
+    """A detector can go away, with a sensor, a new bundle or a shrinking farm. The first then decides.
+
+    That is never one that merely took over: it may be too blunt to see the fault.
+    """
     deciding = [
         found
         for name, found in today.indications.items()
-        if name in episode.detectors and found.status != "too_few_turbines"
+        if name in episode.causes and name not in today.unable and found.status != "too_few_turbines"
     ]
-    return min((found.calm_weeks for found in deciding or list(today.indications.values())[:1]), default=0)
+    calm_weeks = min(
+        (found.calm_weeks for found in deciding or list(today.indications.values())[:1]), default=0
+    )
+    return min(calm_weeks, (end_of(today.day) - episode.changed_s) // (7 * DAY_S))
 
 
 def _describe(subject: Subject, since_day: int, today: Assessment, heating: dict[str, Indication]) -> str:
-    name, since, thermal = (
-        f"The {subject.part} of {subject.turbine}",
-        as_date(since_day),
-        heating.get(Thermal.name),
-    )
-    if thermal and thermal.excess_k is not None:
-        opening = f"{name} has run hot since {since}, lately {thermal.excess_k:.1f} K above expected."
+    name, since = f"The {subject.part} of {subject.turbine}", as_date(since_day)
+    first = heating.get(next(iter(today.indications)))
+    if first and first.excess_k is not None:
+        opening = f"{name} has run hot since {since}, lately {first.excess_k:.1f} K above expected."
     else:
         opening = f"{name} has looked unusual since {since}."
     quiet = [name for name, found in today.indications.items() if found.status == "healthy"]

@@ -14,6 +14,7 @@ from ...events import Alarm, AlarmData, Change, Evidence, Kind, Maintenance, Pro
 
 # SAP PM's item text.
 MAX_TITLE = 40
+_REMEMBERED_IDS = 32
 
 
 class Episode(msgspec.Struct):
@@ -24,10 +25,32 @@ class Episode(msgspec.Struct):
     model_version: str
     changed_s: int  # when it was raised, or last escalated
     acknowledged: bool = False
-    # The detectors whose evidence gave it its severity.
-    detectors: tuple[str, ...] = ()
+    # What gave it its severity, by the names that its events have under `evidence`.
+    causes: tuple[str, ...] = ()
     # An event has said that the forecast is inside the planning horizon.
     due: bool = False
+
+
+class Episodes(msgspec.Struct):
+    """One component's in the farm stage. They only move forward: what was sent cannot be unsent."""
+
+    open: dict[Kind, Episode] = {}
+    alarm_ids: tuple[str, ...] = ()  # of the last ones, open or not
+
+    def add(self, episode: Episode) -> Episode:
+        self.open[episode.kind] = episode
+        still_open = (each.alarm_id for each in self.open.values())
+        self.alarm_ids = tuple(dict.fromkeys((*remembering(self.alarm_ids, episode), *still_open)))
+        return episode
+
+    @property
+    def has_ticket(self) -> bool:
+        return "bearing" in self.open and self.open["bearing"].severity != "watch"
+
+
+def remembering(alarm_ids: tuple[str, ...], episode: Episode) -> tuple[str, ...]:
+    """A replacement may name a ticket that was closed months before."""
+    return (*alarm_ids, episode.alarm_id)[-_REMEMBERED_IDS:]
 
 
 class Wording(NamedTuple):

@@ -1,4 +1,4 @@
-"""The model episode: the model no longer fits. It opens no ticket, and nothing retrains itself."""
+"""The model episode: a watch if the model no longer fits, and a warning if the bearing is not judged."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -6,12 +6,18 @@ from typing import NamedTuple
 from bearingwatch.models.detectors import drift
 from bearingwatch.models.series.timegrid import as_text
 
-from ...events import Alarm, Evidence
-from ..farm.assessment import Assessment, Logbook
-from .episodes import Subject, Wording, end_of
+from ...config import Alarms
+from ...events import Alarm, Change, Evidence
+from ..farm.assessment import Assessment
+from ..farm.ledger import MarkKind
+from ..farm.standing import BLIND_DAYS
+from ..farm.state import Logbook
+from . import sensor
+from .episodes import Episode, Subject, Wording, end_of
 
-_BLIND_DAYS, _SEEING_DAYS = 14, 7
+_ABSTAINING_DAYS, _SEEING_DAYS = 14, 7
 _RETRAIN = "Retrain on recent healthy data with `bearingwatch train`."
+_REPLACED = "The bearing was replaced, and a new one runs at a temperature of its own."
 
 
 class FarmTrend(NamedTuple):
@@ -19,55 +25,120 @@ class FarmTrend(NamedTuple):
     shifted: bool
 
 
-def judge(subject: Subject, watch: Logbook, today: Assessment, farm: FarmTrend) -> Alarm | None:
-    episode = watch.episodes.get("model")
-    if episode:
-        (reason,) = episode.detectors
-        if episode.model_version != today.model_version:
-            description = f"The {subject.part} of {subject.turbine} has a new model."
-        elif _recovered(reason, watch, farm):
-            description = f"The model of the {subject.part} of {subject.turbine} fits again."
-        else:
-            return None
-        del watch.episodes["model"]
-        wording = Wording("model fits", description, "No action is needed.")
-        return subject.event("cleared", episode, end_of(today.day), wording, {})
-
-    if farm.shifted:
-        reason, value = "farm_shift", drift.recent_mean(farm.shared_k)
-        description = f"The whole farm is {value:+.1f} K off its models, which is no sign of a bearing fault."
-    elif drift.drifted(watch.cusum.recent_k, "down"):
-        reason, value = "runs_cooler", drift.recent_mean(watch.cusum.recent_k)
-        description = (
-            f"It now runs {-value:.1f} K cooler than its model, which would hide a fault of that size."
-        )
-    elif today.abstained and (value := sum(watch.abstentions)) >= _BLIND_DAYS:
-        reason = "abstaining"
-        description = (
-            f"It could not be judged on {value} of its last {len(watch.abstentions)} days of operation: "
-            "its inputs were missing, faulty, or outside what the model was trained on."
-        )
-    else:
-        return None
-    return ask_for_retraining(subject, watch, reason, end_of(today.day), description, value)
+class _Misfit(NamedTuple):
+    cause: str
+    why: str
+    value: float | None = None
+    action: str = _RETRAIN
 
 
-def ask_for_retraining(
-    subject: Subject, watch: Logbook, reason: str, time_s: int, why: str, value: float | None = None
-) -> Alarm:
-    episode = watch.episodes["model"] = subject.open("model", "watch", time_s, time_s, reason)
-    episode.detectors = (reason,)
-    description = f"The model of the {subject.part} of {subject.turbine} needs retraining. {why}"
-    evidence = {
-        reason: Evidence(None if value is None else round(value, 2), 0, as_text(episode.onset_s), True)
-    }
-    return subject.event(
-        "raised", episode, time_s, Wording("needs retraining", description, _RETRAIN), evidence
+def judge(
+    settings: Alarms, subject: Subject, book: Logbook, today: Assessment, farm: FarmTrend
+) -> Alarm | None:
+    episode, time_s = book.episodes.open.get("model"), end_of(today.day)
+    if today.blind:
+        return None if episode and episode.severity == "warning" else _blind(subject, book, today)
+    if episode is None:
+        misfit = _misfit(settings, book, today, farm)
+        return _ask_for_retraining(subject, book, misfit, time_s) if misfit else None
+    if ending := _ending(f"{subject.part} of {subject.turbine}", episode, book, farm):
+        del book.episodes.open["model"]
+        return subject.event("cleared", episode, time_s, ending, {})
+    return None
+
+
+def after_report(subject: Subject, book: Logbook, mark: MarkKind, time_s: int) -> list[Alarm]:
+    misfit = _reported(book)
+    if mark == "sensor_sound" or misfit is None:
+        return []
+    if (episode := book.episodes.open.get("model")) is None:
+        return [_ask_for_retraining(subject, book, misfit, time_s)]
+    if episode.severity == "watch":
+        episode.causes = (misfit.cause,)
+    return []
+
+
+def why_blind(book: Logbook) -> str:
+    """Of its last day of operation that was not judged."""
+    if faults := book.standing.sight.hindered_by:
+        return sensor.in_words(faults)
+    return "its samples were too few, or its inputs far outside what the model was trained on"
+
+
+def _blind(subject: Subject, book: Logbook, today: Assessment) -> Alarm:
+    time_s, episode = end_of(today.day), book.episodes.open.get("model")
+    change: Change = "escalated" if episode else "raised"
+    episode = episode or book.episodes.add(subject.open("model", "warning", time_s, time_s, "blind"))
+    episode.severity, episode.causes, episode.changed_s = "warning", ("blind",), time_s
+    wording = Wording(
+        "is not watched",
+        f"The {subject.part} of {subject.turbine} was not judged on any of its last {BLIND_DAYS} days of "
+        f"operation, so a fault would go unseen. On the last of them, {why_blind(book)}.",
+        "Restore the sensor or the feed. If both are sound, retrain on recent healthy data.",
     )
+    evidence = {"blind": Evidence(BLIND_DAYS, 0, as_text(episode.onset_s), True)}
+    return subject.event(change, episode, time_s, wording, evidence)
 
 
-def _recovered(reason: str, watch: Logbook, farm: FarmTrend) -> bool:
-    if reason == "abstaining":
-        return sum(watch.abstentions) < _SEEING_DAYS
-    series = {"farm_shift": farm.shared_k, "runs_cooler": watch.cusum.recent_k}.get(reason)
-    return series is not None and drift.settled(series)
+def _reported(book: Logbook) -> _Misfit | None:
+    if accepted_k := book.standing.accepted_k:
+        why = f"An inspection found no fault at {accepted_k:+.1f} K, so only a further rise will alarm."
+        return _Misfit("no_fault_found", why)
+    return None if book.standing.replaced_day is None else _Misfit("bearing_replaced", _REPLACED)
+
+
+def _misfit(settings: Alarms, book: Logbook, today: Assessment, farm: FarmTrend) -> _Misfit | None:
+    standing = book.standing
+    # Retraining now would make the fault its normal.
+    if book.episodes.has_ticket:
+        return None
+    if reported := _reported(book):
+        return reported
+    if farm.shifted:
+        shift_k = drift.recent_mean(farm.shared_k)
+        why = (
+            f"The whole farm is {shift_k:+.1f} K off its models. Up to {settings.shared_ceiling_k:g} K of "
+            "what a farm shares is excused, and more than that counts against every bearing."
+        )
+        action = f"Rule out a common cause first, such as a new grease or a shared sensor. {_RETRAIN}"
+        return _Misfit("farm_shift", why, shift_k, action)
+    if drift.drifted(standing.coolness_k, "down"):
+        cooler_k = drift.recent_mean(standing.coolness_k)
+        why = f"It now runs {-cooler_k:.1f} K cooler than its model, which would hide a fault of that size."
+        return _Misfit("runs_cooler", why, cooler_k)
+    abstentions = standing.sight.abstentions
+    if today.abstained and sum(abstentions) >= _ABSTAINING_DAYS:
+        why = (
+            f"It could not be judged on {sum(abstentions)} of its last {len(abstentions)} days of operation. "
+            f"On the last of them, {why_blind(book)}."
+        )
+        return _Misfit("abstaining", why, sum(abstentions))
+    return None
+
+
+def _ask_for_retraining(subject: Subject, book: Logbook, misfit: _Misfit, time_s: int) -> Alarm:
+    episode = book.episodes.add(subject.open("model", "watch", time_s, time_s, misfit.cause))
+    episode.causes = (misfit.cause,)
+    description = f"The model of the {subject.part} of {subject.turbine} needs retraining. {misfit.why}"
+    value = None if misfit.value is None else round(misfit.value, 2)
+    evidence = {misfit.cause: Evidence(value, 0, as_text(episode.onset_s), True)}
+    wording = Wording("needs retraining", description, misfit.action)
+    return subject.event("raised", episode, time_s, wording, evidence)
+
+
+def _ending(name: str, episode: Episode, book: Logbook, farm: FarmTrend) -> Wording | None:
+    (cause,), standing, nothing = episode.causes, book.standing, "No action is needed."
+    if cause == "blind":
+        return Wording("is watched again", f"The {name} is being judged again.", nothing)
+    if episode.model_version != book.model_version:
+        return Wording("model fits", f"The {name} has a new model.", nothing)
+    if cause == "farm_shift" and book.episodes.has_ticket:
+        description = f"The {name} is hotter than the farm's shift can excuse, and has a ticket."
+        return Wording("not to be retrained", description, "Do not retrain on these days.")
+    fits = {
+        "farm_shift": drift.settled(farm.shared_k),
+        "runs_cooler": drift.settled(standing.coolness_k),
+        "abstaining": sum(standing.sight.abstentions) < _SEEING_DAYS,
+        "no_fault_found": not standing.accepted_k,
+    }
+    return Wording("model fits", f"The model of the {name} fits again.", nothing) if fits.get(cause) else None

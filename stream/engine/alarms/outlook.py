@@ -8,27 +8,28 @@ from bearingwatch.models.prognosis.settings import PrognosisSettings
 from bearingwatch.models.prognosis.track import Day
 from bearingwatch.models.series.timegrid import as_date
 
-from ...events import DaySummary, Prognosis, Quantiles, Severity
+from ...events import Prognosis, Quantiles, Severity
 from ..catalog import Catalog
-from ..farm.assessment import Assessment, Logbook
+from ..farm.assessment import Assessment
+from ..farm.state import Logbook
+from ..records import DaySummary
 
 
 def update(
     catalog: Catalog,
-    watch: Logbook,
+    book: Logbook,
     summary: DaySummary,
-    before: Forecast | None,
     today: Assessment,
     severity: Severity | None,
 ) -> Forecast | None:
     """Add the day to the component's track. `severity` is that of its bearing episode, if it has one."""
-    settings = catalog.config.prognosis
+    settings, before = catalog.config.prognosis, book.forecast
     day = Day(today.day, today.excess_k, summary.components[today.component].target, summary.hourly)
-    watch.track.add(day, severity in ("warning", "critical"), settings)
+    book.track.add(day, severity in ("warning", "critical"), settings)
     if severity is None:
         return None
     if today.excess_k is not None or before is None:
-        return forecaster.forecast(watch.track, catalog.forecasters.get(today.component), settings)
+        return forecaster.forecast(book.track, catalog.forecasters.get(today.component), settings)
     # With no new evidence, a bearing that ran has a day less, and one that stood still has not.
     energy_gwh = 0.0 if math.isnan(day.energy_gwh) else day.energy_gwh
     return before.after_a_day(energy_gwh) if today.abstained else before

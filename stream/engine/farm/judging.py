@@ -1,59 +1,35 @@
-"""Judges one closed day of a farm: each component against its neighbours, then its episodes."""
+"""Enters a farm's days and reports in the ledgers, and takes the evidence on to the episodes."""
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from statistics import median
-from typing import TypeVar
+from itertools import islice
 
 import msgspec
 
-from bearingwatch.models.detectors import drift, fleet
-from bearingwatch.models.detectors.ann import Ann
-from bearingwatch.models.series.sensors import SensorFault, misled
+from bearingwatch.models.detectors import DETECTORS, ENSEMBLE, drift, fleet
+from bearingwatch.models.prognosis.track import Track
 from bearingwatch.models.series.signals import TurbineId
-from bearingwatch.models.series.timegrid import NEVER, monday_of
+from bearingwatch.models.series.timegrid import DAY_S, monday_of
 
-from ...events import Alarm, DaySummary, Maintenance
-from ..alarms import bearing as policy
-from ..alarms import model as model_alarms
-from ..alarms import outlook
-from ..alarms import reports as maintenance
-from ..alarms import sensor as sensor_alarms
+from ...events import Alarm, Maintenance
+from ..alarms import bearing, model, outlook, reports, sensor
 from ..catalog import Catalog
-from . import ranking
-from .assessment import Assessment, Logbook
+from ..records import DaySummary, FieldReport
+from . import evidence, ranking
+from .assessment import Assessment
+from .hearing import Finding
+from .ledger import Ledger, Mark, oldest_kept
+from .neighbours import QUORUM
+from .state import FarmState, Logbook
 
-# For summaries that come after their day has closed.
-_REMEMBERED_DAYS = 60
-# With fewer turbines, there is no telling which of them is the odd one.
-_QUORUM = 3
-_OFF_FARM_K = 5.0
-
-_T = TypeVar("_T")
-
-
-class Member(msgspec.Struct):
-    reported_day: int = NEVER
-    waiting: list[DaySummary | Maintenance] = msgspec.field(default_factory=list)
-    watches: dict[str, Logbook] = msgspec.field(default_factory=dict)
-    maintenance_seen: list[str] = msgspec.field(default_factory=list)
-
-
-class FarmState(msgspec.Struct):
-    closed_day: int = NEVER
-    # The Monday of a week that has judged days and is not ranked yet.
-    unranked_week: int | None = None
-    # By component and day: the residual that the farm shared, and how many turbines gave it.
-    shared: dict[str, dict[int, tuple[float, int]]] = msgspec.field(default_factory=dict)
-    ambient_c: dict[int, float] = msgspec.field(default_factory=dict)  # the farm's median, by day
-    members: dict[str, Member] = msgspec.field(default_factory=dict)
+_FIRST = next(iter(DETECTORS))
 
 
 @dataclass(slots=True)
 class FarmOutput:
     alarms: list[Alarm] = field(default_factory=list)
     assessments: list[Assessment] = field(default_factory=list)
+    unknown_reports: list[Maintenance] = field(default_factory=list)  # their `alarm_id` is no episode's
     changed: set[str] = field(default_factory=set)  # turbines whose `Member` changed
 
 
@@ -65,149 +41,166 @@ class Judge:
 
     def together(self, day: int, summaries: Sequence[DaySummary]) -> None:
         """Days come in order, each once."""
-        if self.state.unranked_week not in (None, monday_of(day)):
-            self._rank(summaries[0].farm, {})
-        self.state.unranked_week = monday_of(day)
-        ambients_c = [mean for summary in summaries if (mean := _ambient_c(summary)) is not None]
-        self.state.ambient_c = _recent(self.state.ambient_c, day)
-        if len(ambients_c) >= _QUORUM:
-            self.state.ambient_c[day] = median(ambients_c)
-        summaries = list(map(self._with_ambient_checked, summaries))
-        for summary in summaries:
-            self._admit(summary)
-        if day == monday_of(day) + 6:
-            self._rank(summaries[0].farm, {summary.turbine: summary for summary in summaries})
-
+        farm, state = summaries[0].farm, self.state
+        if state.unranked_week not in (None, monday_of(day)):
+            self._rank(farm, {})
+        state.unranked_week = monday_of(day)
+        findings: dict[str, dict[str, Finding]] = {}
         for component in sorted({name for summary in summaries for name in summary.components}):
-            present = [summary for summary in summaries if component in summary.components]
-            # A bearing with a ticket is no witness of what is normal.
-            witnesses = {
-                summary.turbine: residual_k
-                for summary in present
-                if (residual_k := summary.components[component].residual_k) is not None
-                and not self._watch(summary, component).has_ticket
-            }
-            by_all, by_others = (
-                fleet.shared_residual(list(witnesses.values())),
-                fleet.shared_by_others(witnesses),
-            )
-            history = _recent(self.state.shared.get(component, {}), day)
-            self.state.shared[component] = history | {day: (by_all, len(witnesses))}
+            self._refold(component)
+            present = {each.turbine: each for each in summaries if component in each.components}
+            books = {name: self._enter(summary, component) for name, summary in present.items()}
+            records = {name: summary.components[component].record for name, summary in present.items()}
+            findings[component], consensus = evidence.judge_day(self.catalog.config.alarms, books, records)
+            said = state.consensus.setdefault(component, {})
+            said[day] = consensus
+            while (oldest := next(iter(said))) < oldest_kept(day):
+                del said[oldest]
+            for name, summary in present.items():
+                self._remember_hours(summary, component, findings[component][name])
+        if day == monday_of(day) + 6:
+            self._rank(farm, findings)
+        for component, found in findings.items():
             trend = self._trend(component, day)
-            for summary in present:
-                neighbours = len(witnesses) - (summary.turbine in witnesses)
-                self._decide(summary, component, by_others.get(summary.turbine, by_all), neighbours, trend)
+            for summary in summaries:
+                if summary.turbine in found:
+                    self._decide(summary, component, found[summary.turbine], trend)
 
     def alone(self, summary: DaySummary) -> None:
-        """A summary that missed its day is no witness. It still has what the farm shared, if known."""
-        summary = self._with_ambient_checked(summary)
-        self._admit(summary)
-        for component in summary.components:
-            shared_k, neighbours = self.state.shared.get(component, {}).get(summary.day, (0.0, 0))
-            self._decide(summary, component, shared_k, neighbours, self._trend(component, summary.day))
-
-    def maintain(self, event: Maintenance) -> None:
-        turbine, watches = (
-            TurbineId(event.farm or "", event.turbine),
-            self.state.members[event.turbine].watches,
-        )
-        self.output.changed.add(event.turbine)
-        if watch := watches.get(event.component):
-            subject = self.catalog.subject(turbine, event.component, watch.model_version)
-            bundles = (model.bundle for model in self.catalog.models.get(turbine, ()))
-            trained_s = max((b.trained_until_s for b in bundles if b.component == event.component), default=0)
-            watches[event.component], alarms = maintenance.apply(subject, watch, event, trained_s)
-            self.output.alarms += alarms
-
-    def _watch(self, summary: DaySummary, component: str) -> Logbook:
-        return self.state.members[summary.turbine].watches[component]
-
-    def _admit(self, summary: DaySummary) -> None:
-        self.output.changed.add(summary.turbine)
-        watches, settings = self.state.members[summary.turbine].watches, self.catalog.config.fleet
-        ranked = settings.enabled and len(self.catalog.rosters.get(summary.farm, ())) >= settings.min_turbines
+        """A turbine's next day, which its farm has closed without it or is far from closing."""
         for component, today in summary.components.items():
-            watch = watches.get(component) or Logbook(today.model_version)
-            if watch.model_version != today.model_version:
-                watch = watch.restarted(today.model_version)
-            watches[component] = watch
-            if ranked and not misled(today.sensor_faults):
-                ranking.remember_hours(watch, summary, today.target)
+            book, farm = (
+                self._enter(summary, component),
+                self.state.consensus.get(component, {}).get(summary.day),
+            )
+            finding = evidence.judge_late(self.catalog.config.alarms, book, today.record, farm)
+            self._edited(component, summary.day)
+            self._remember_hours(summary, component, finding)
+            self._decide(summary, component, finding, self._trend(component, summary.day))
 
-    def _rank(self, farm: str, sundays: dict[str, DaySummary]) -> None:
+    def amend(self, summary: DaySummary) -> None:
+        """A day from before the turbine's last: a repeat, a correction, or one that was missing."""
+        for component, today in summary.components.items():
+            book = self.state.members[summary.turbine].logbooks.get(component)
+            if book and book.model_version == today.model_version:
+                first_day = max(book.ledger.first_day or summary.day + 1, oldest_kept(self.state.closed_day))
+                if first_day <= summary.day <= book.standing.day and book.ledger.enter(
+                    today.record, book.standing
+                ):
+                    book.rules = today.rules
+                    self._edited(component, summary.day)
+
+    def maintain(self, report: FieldReport) -> None:
+        event, turbine = report.event, TurbineId(report.farm, report.event.turbine)
+        self.output.changed.add(event.turbine)
+        book = self.state.members[event.turbine].logbooks.get(event.component)
+        if event.alarm_id and not (
+            report.names_overheat or (book and event.alarm_id in book.episodes.alarm_ids)
+        ):
+            self.output.unknown_reports += [] if report.reached else [event]
+            return
+        if book is None:
+            return
+        subject = self.catalog.subject(turbine, event.component, book.model_version)
+        bundles = (each.bundle for each in self.catalog.models.get(turbine, ()))
+        trained_s = max((b.trained_until_s for b in bundles if b.component == event.component), default=0)
+        kind, alarms = reports.answer(subject, book.episodes, event, trained_s)
+        self.output.alarms += alarms
+        if kind:
+            self._mark(book, event.component, Mark(event.time_s // DAY_S, kind, report.day))
+            self.output.alarms += model.after_report(subject, book, kind, event.time_s)
+
+    def _mark(self, book: Logbook, component: str, mark: Mark) -> None:
+        """At its own date, as far as the ledger has room for that."""
+        first_day = max(book.ledger.first_day or book.standing.day, oldest_kept(self.state.closed_day))
+        mark = msgspec.structs.replace(mark, day=min(max(mark.day, first_day), book.standing.day))
+        book.ledger.enter(mark, book.standing)
+        if mark.day < book.standing.day:
+            self._edited(component, mark.day)
+            self._refold(component)
+        else:
+            book.standing = book.standing.after(mark)
+        if mark.kind == "bearing_replaced":
+            book.hours, book.ranks, book.ranking, book.latest, book.track = {}, {}, None, None, Track()
+
+    def _edited(self, component: str, day: int) -> None:
+        """The refold waits for the next closed day, so that a backlog costs one and not one a day."""
+        if day <= self.state.closed_day:
+            self.state.edited[component] = min(day, self.state.edited.get(component, day))
+
+    def _refold(self, component: str) -> None:
+        if (day := self.state.edited.pop(component, None)) is None:
+            return
+        books, said = self.state.logbooks(component), self.state.consensus.get(component, {})
+        since_day = max(day, oldest_kept(self.state.closed_day))
+        anew = evidence.refold(self.catalog.config.alarms, books, since_day)
+        self.state.consensus[component] = dict(sorted((said | anew).items()))
+        self.output.changed.update(books)
+
+    def _enter(self, summary: DaySummary, component: str) -> Logbook:
+        self.output.changed.add(summary.turbine)
+        books, today = self.state.members[summary.turbine].logbooks, summary.components[component]
+        book = books.get(component) or books.setdefault(component, Logbook(today.model_version))
+        if book.model_version != today.model_version:
+            book.ledger, book.standing, book.ranks, book.ranking = Ledger(), book.standing.anew(), {}, None
+        book.model_version, book.target, book.rules = today.model_version, today.target, today.rules
+        book.ledger.enter(today.record, book.standing)
+        return book
+
+    def _book(self, summary: DaySummary, component: str) -> Logbook:
+        return self.state.members[summary.turbine].logbooks[component]
+
+    def _remember_hours(self, summary: DaySummary, component: str, finding: Finding) -> None:
+        settings = self.catalog.config.fleet
+        if settings.enabled and len(self.catalog.rosters.get(summary.farm, ())) >= settings.min_turbines:
+            ranking.remember_hours(self._book(summary, component), summary, finding.sensor_faults)
+
+    def _rank(self, farm: str, sundays: dict[str, dict[str, Finding]]) -> None:
         monday, self.state.unranked_week = self.state.unranked_week, None
         if monday is None or not self.catalog.config.fleet.enabled:
             return
-        by_component: dict[str, dict[str, Logbook]] = {}
-        for turbine in sorted(self.state.members.keys() & self.catalog.rosters.get(farm, ())):
-            for component, watch in self.state.members[turbine].watches.items():
-                by_component.setdefault(component, {})[turbine] = watch
-                self.output.changed.add(turbine)
-        for component, watches in by_component.items():
-            networks = {}
-            for turbine, watch in watches.items():
-                if turbine in sundays and component in sundays[turbine].components:
-                    networks[turbine] = sundays[turbine].components[component].detectors[Ann.name].value
-                elif watch.latest and monday_of(watch.latest.day) == monday:
-                    networks[turbine] = watch.latest.indications[Ann.name].value
-            ranking.rank_week(self.catalog.config.fleet, monday, watches, networks)
+        roster = self.catalog.rosters.get(farm, ())
+        for component in sorted({name for member in self.state.members.values() for name in member.logbooks}):
+            books = {name: book for name, book in self.state.logbooks(component).items() if name in roster}
+            self.output.changed.update(books)
+            last: dict[str, Assessment | Finding] = {
+                name: book.latest
+                for name, book in books.items()
+                if book.latest and monday_of(book.latest.day) == monday
+            }
+            last |= sundays.get(component, {})
+            networks = {name: found.indications[fleet.NETWORK].value for name, found in last.items()}
+            ranking.rank_week(self.catalog.config.fleet, monday, books, networks)
 
-    def _trend(self, component: str, day: int) -> model_alarms.FarmTrend:
-        history = self.state.shared.get(component, {}).items()
-        shared_k = [value for on, (value, count) in history if count >= _QUORUM and on <= day]
-        shared_k = shared_k[-drift.WINDOW_DAYS :]
-        return model_alarms.FarmTrend(shared_k, drift.drifted(shared_k, "both"))
+    def _trend(self, component: str, day: int) -> model.FarmTrend:
+        history = reversed(self.state.consensus.get(component, {}).items())
+        words = (said.residuals_k.get(_FIRST) for on, said in history if on <= day)
+        shared_k = [
+            *islice((word.value for word in words if word and word.witnesses >= QUORUM), drift.WINDOW_DAYS)
+        ]
+        shared_k.reverse()
+        return model.FarmTrend(shared_k, drift.drifted(shared_k, "both"))
 
-    def _decide(
-        self,
-        summary: DaySummary,
-        component: str,
-        shared_k: float,
-        neighbours: int,
-        trend: model_alarms.FarmTrend,
-    ) -> None:
-        turbine, watch = TurbineId(summary.farm, summary.turbine), self._watch(summary, component)
-        config, before = self.catalog.config, watch.forecast
-        today = watch.assess(
-            (*turbine, component),
-            summary.day,
-            summary.running,
-            summary.components[component],
-            shared_k,
-            neighbours,
+    def _decide(self, summary: DaySummary, component: str, finding: Finding, trend: model.FarmTrend) -> None:
+        turbine, book, config = (
+            TurbineId(summary.farm, summary.turbine),
+            self._book(summary, component),
+            self.catalog.config,
         )
-        severity = policy.standing(config.alarms, watch, today)
-        if forecast := outlook.update(self.catalog, watch, summary, before, today, severity):
-            today = watch.latest = msgspec.structs.replace(today, forecast=forecast)
+        if found := ranking.indication(book, summary.day):
+            finding.indications[ENSEMBLE] = found
+        today = Assessment(
+            *turbine, component, summary.day, book.model_version, ranking=book.ranking, **finding._asdict()
+        )
+        severity = bearing.severity_with(config.alarms, book.episodes, today)
+        if forecast := outlook.update(self.catalog, book, summary, today, severity):
+            today = msgspec.structs.replace(today, forecast=forecast)
+        book.latest = today
         subject = self.catalog.subject(turbine, component, today.model_version)
         alarms = (
-            sensor_alarms.judge(subject, watch, today),
-            policy.judge(config.alarms, subject, watch, today, config.prognosis),
-            model_alarms.judge(subject, watch, today, trend),
+            sensor.judge(subject, book, today),
+            bearing.judge(config.alarms, subject, book.episodes, today, config.prognosis),
+            model.judge(config.alarms, subject, book, today, trend),
         )
         self.output.assessments.append(today)
         self.output.alarms += filter(None, alarms)
-
-    def _with_ambient_checked(self, summary: DaySummary) -> DaySummary:
-        """An ambient sensor that has drifted low makes a sound bearing look hot. Only the farm can tell."""
-        usual_c, own_c = self.state.ambient_c.get(summary.day), _ambient_c(summary)
-        if usual_c is None or own_c is None or abs(own_c - usual_c) <= _OFF_FARM_K:
-            return summary
-        fault = SensorFault("ambient_temp", "off_farm", 24)
-        components = {
-            name: msgspec.structs.replace(
-                today, measured_c=None, residual_k=None, sensor_faults=(*today.sensor_faults, fault)
-            )
-            for name, today in summary.components.items()
-        }
-        return msgspec.structs.replace(summary, components=components)
-
-
-def _ambient_c(summary: DaySummary) -> float | None:
-    """The mean of a whole day: a part of one cannot be compared."""
-    mean = sum(summary.hourly("ambient_temp").tolist()) / 24
-    return None if math.isnan(mean) else mean
-
-
-def _recent(by_day: dict[int, _T], today: int) -> dict[int, _T]:
-    return {day: value for day, value in by_day.items() if today - day < _REMEMBERED_DAYS}

@@ -1,55 +1,70 @@
 """The weekly comparison of a farm's turbines: the isolation forest and the rank ensemble."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
+import msgspec
 import numpy as np
 
 from bearingwatch.models.detectors import fleet
 from bearingwatch.models.detectors.weekly_rule import Status
+from bearingwatch.models.series.sensors import SensorFault, misled
 
 from ...config import Fleet
-from ...events import DaySummary, Indication
-from .assessment import Logbook, Ranking
+from ..records import DaySummary, Indication
+from .assessment import Ranking
+from .state import Logbook
 
 # A turbine takes part with half of the window's hours.
 _MIN_HOURS = 12 * fleet.WINDOW_DAYS
 _SPEEDS = ("rotor_speed", "generator_speed", "power")
 
 
-def remember_hours(watch: Logbook, summary: DaySummary, target: str) -> None:
+def remember_hours(book: Logbook, summary: DaySummary, faults: Iterable[SensorFault]) -> None:
     """A day's rows start with the initial of the signal that stood for speed, as these do not mix."""
     speed = next((name for name in _SPEEDS if not np.isnan(summary.hourly(name)).all()), _SPEEDS[0])
-    rows = np.column_stack([summary.hourly(signal) for signal in (target, "ambient_temp", speed)])
-    kept = {day: hours for day, hours in watch.hours.items() if day > summary.day - fleet.WINDOW_DAYS}
-    watch.hours = kept | {summary.day: speed[0].encode() + rows[~np.isnan(rows).any(axis=1)].tobytes()}
+    signals = book.target, "ambient_temp", speed
+    if not misled(faults).isdisjoint(signals):
+        return
+    rows = np.column_stack([summary.hourly(signal) for signal in signals])
+    kept = {day: hours for day, hours in book.hours.items() if day > summary.day - fleet.WINDOW_DAYS}
+    book.hours = kept | {summary.day: speed[0].encode() + rows[~np.isnan(rows).any(axis=1)].tobytes()}
 
 
 def rank_week(
-    settings: Fleet, monday: int, watches: Mapping[str, Logbook], networks: Mapping[str, float | None]
+    settings: Fleet, monday: int, books: Mapping[str, Logbook], networks: Mapping[str, float | None]
 ) -> None:
-    """Give each watch its ranking. `networks` has each turbine's network indicator for the week."""
-    hours = _window(watches, monday + 6) if len(watches) >= settings.min_turbines else {}
+    """Give each book its ranking. `networks` has each turbine's network indicator for the week."""
+    hours = _window(books, monday + 6) if len(books) >= settings.min_turbines else {}
     too_few = len(hours) < settings.min_turbines
     shares = {} if too_few else fleet.anomalous_shares(hours, (settings.seed, monday))
     both = {name: value for name in shares if (value := networks.get(name)) is not None}
     if len(both) >= settings.min_turbines:
         by_forest = fleet.percentile_ranks({name: shares[name] for name in both})
         for name, by_network in fleet.percentile_ranks(both).items():
-            watches[name].ranks[monday] = by_network + by_forest[name]
+            books[name].ranks[monday] = by_network + by_forest[name]
 
-    for name, watch in watches.items():
-        watch.ranks = {
-            week: rank for week, rank in watch.ranks.items() if monday - week < 7 * fleet.ENSEMBLE_WEEKS
+    for name, book in books.items():
+        book.ranks = {
+            week: rank for week, rank in book.ranks.items() if monday - week < 7 * fleet.ENSEMBLE_WEEKS
         }
-        status: Status = "too_few_turbines" if len(watches) < settings.min_turbines else "unknown"
-        watch.ranking = Ranking(monday, shares.get(name), _ensemble(watch, status))
+        status: Status = "too_few_turbines" if len(books) < settings.min_turbines else "unknown"
+        book.ranking = Ranking(monday, shares.get(name), _ensemble(book, status))
 
 
-def _window(watches: Mapping[str, Logbook], sunday: int) -> dict[str, np.ndarray]:
+def indication(book: Logbook, day: int) -> Indication | None:
+    """Ranks put some turbine on top even in a sound farm. That is no heat unless the bearing is warm too."""
+    if book.ranking is None or day - book.ranking.monday >= 13:
+        return None
+    found, level_k = book.ranking.ensemble, book.standing.level_k
+    doubtful = day < book.standing.muted_until or (level_k is not None and level_k <= 0)
+    return msgspec.structs.replace(found, heating=False) if found.heating and doubtful else found
+
+
+def _window(books: Mapping[str, Logbook], sunday: int) -> dict[str, np.ndarray]:
     """Each turbine's hours, of the days that measured speed as most of the farm's did."""
     days = {
-        name: [hours for day, hours in watch.hours.items() if 0 <= sunday - day < fleet.WINDOW_DAYS]
-        for name, watch in watches.items()
+        name: [hours for day, hours in book.hours.items() if 0 <= sunday - day < fleet.WINDOW_DAYS]
+        for name, book in books.items()
     }
     marks = [hours[0] for each in days.values() for hours in each]
     usual = max(sorted(set(marks)), key=marks.count, default=None)
@@ -60,13 +75,11 @@ def _window(watches: Mapping[str, Logbook], sunday: int) -> dict[str, np.ndarray
     return {name: table for name, table in rows.items() if len(table) >= _MIN_HOURS}
 
 
-def _ensemble(watch: Logbook, unranked: Status) -> Indication:
-    before = (
-        watch.ranking.ensemble if watch.ranking else Indication("unknown", None, fleet.ENSEMBLE_THRESHOLD)
-    )
-    if len(watch.ranks) < fleet.ENSEMBLE_WEEKS:
+def _ensemble(book: Logbook, unranked: Status) -> Indication:
+    before = book.ranking.ensemble if book.ranking else Indication("unknown", None, fleet.ENSEMBLE_THRESHOLD)
+    if len(book.ranks) < fleet.ENSEMBLE_WEEKS:
         return Indication(unranked, None, fleet.ENSEMBLE_THRESHOLD, calm_weeks=before.calm_weeks)
-    value = sum(watch.ranks.values()) / (2 * fleet.ENSEMBLE_WEEKS)
+    value = sum(book.ranks.values()) / (2 * fleet.ENSEMBLE_WEEKS)
     if value <= fleet.ENSEMBLE_THRESHOLD:
         return Indication("healthy", value, fleet.ENSEMBLE_THRESHOLD, calm_weeks=before.calm_weeks + 1)
     return Indication(
@@ -74,6 +87,6 @@ def _ensemble(watch: Logbook, unranked: Status) -> Indication:
         value,
         fleet.ENSEMBLE_THRESHOLD,
         heating=True,
-        since_day=before.since_day or min(watch.ranks),
+        since_day=before.since_day or min(book.ranks),
         heating_weeks=before.heating_weeks + 1,
     )

@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 from bearingwatch.models.series.timegrid import NEVER
 
-from ...events import DaySummary, FarmInput, GraceOver, Maintenance
 from ..catalog import Catalog
-from .judging import FarmOutput, FarmState, Judge, Member
+from ..records import DaySummary, FarmInput, FieldReport, GraceOver
+from .judging import FarmOutput, Judge
+from .state import FarmState, Member
 
 # A turbine that is further ahead of its farm has its oldest days judged alone. This bounds the state.
 MAX_WAITING_DAYS = 800
@@ -18,7 +19,7 @@ def step(catalog: Catalog, farm: str, state: FarmState, batch: Iterable[FarmInpu
     for message in batch:
         if isinstance(message, GraceOver):
             run.close_through(message.day)
-        elif isinstance(message, Maintenance):
+        elif isinstance(message, FieldReport):
             run.report(message)
         else:
             run.receive(message)
@@ -34,7 +35,8 @@ class _Run:
     def receive(self, summary: DaySummary) -> None:
         member = self._member(summary.turbine)
         if summary.day <= member.reported_day:
-            return  # the outbox delivers at least once
+            self._amend(member, summary)
+            return
         member.reported_day = summary.day
         if summary.day <= self.state.closed_day:
             self.judge.alone(summary)
@@ -47,11 +49,21 @@ class _Run:
         if not self.awaited:
             self.close_through(self.state.closed_day if self.roster else summary.day)
 
-    def report(self, event: Maintenance) -> None:
+    def _amend(self, member: Member, summary: DaySummary) -> None:
+        """It is mostly a repeat, as the outbox delivers at least once."""
+        if summary.day <= self.state.closed_day:
+            self.judge.amend(summary)
+            return
+        for at, waiting in enumerate(member.waiting):
+            if isinstance(waiting, DaySummary) and waiting.day >= summary.day:
+                member.waiting[at : at + (waiting.day == summary.day)] = [summary]
+                return
+
+    def report(self, report: FieldReport) -> None:
         """It takes effect after the days that came before it, or these would open its episode again."""
-        member = self._member(event.turbine)
-        if event.is_new_to(member.maintenance_seen):
-            member.waiting.append(event)
+        member = self._member(report.event.turbine)
+        if report.is_new_to(member.maintenance_seen):
+            member.waiting.append(report)
             self._apply_reports(member)
 
     def close_through(self, day: int) -> None:
@@ -84,6 +96,6 @@ class _Run:
         return summary
 
     def _apply_reports(self, member: Member) -> None:
-        while member.waiting and isinstance(event := member.waiting[0], Maintenance):
+        while member.waiting and isinstance(event := member.waiting[0], FieldReport):
             del member.waiting[0]
             self.judge.maintain(event)

@@ -31,6 +31,7 @@ def _change_columns(state: TurbineState, names: tuple[str, ...]) -> None:
     state.align.held_values = reordered(state.align.held_values, np.nan)
     state.align.slot_sums = reordered(state.align.slot_sums, 0)
     state.day_values = reordered(state.day_values, np.nan)
+    state.leaps.values = reordered(state.leaps.values, np.nan)
     state.fill.values = reordered(state.fill.values, np.nan)
 
 

@@ -1,20 +1,21 @@
-"""Sums up a turbine's finished days: hourly means, sensor faults, and each detector's evidence."""
+"""Sums up a turbine's finished days: hourly means, sensor faults, and what each detector saw."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from bearingwatch.models.detectors.thermal import MIN_DAY_SLOTS
-from bearingwatch.models.detectors.weekly_rule import WeeklyRule
-from bearingwatch.models.series.sensors import Days, SensorFault, misled
+from bearingwatch.models.detectors.base import MIN_DAY_SLOTS
+from bearingwatch.models.detectors.views import Sighting
+from bearingwatch.models.series.sensors import Days, SensorFault
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import SLOTS_PER_DAY
 
-from ...events import ComponentDay, DaySummary
-from ..catalog import Catalog, Model
-from .state import ComponentState, Trust, TurbineState
-from .weeks import Tally
+from ..catalog import Catalog, Model, Scorer
+from ..records import ComponentDay, DayRecord, DaySummary, DetectorDay, Tally
+from .state import ComponentState, DetectorState, Glitches, TurbineState
 
-# How near its old excess a component must be for a jump to count as undone.
-_RETURNED_K = 2.5
+# A mean of fewer hours is too far from the whole day's to compare with the neighbours'.
+_MIN_AMBIENT_HOURS = 16
 
 
 def sum_up(catalog: Catalog, turbine: TurbineId, state: TurbineState, first_open: int) -> list[DaySummary]:
@@ -25,69 +26,68 @@ def sum_up(catalog: Catalog, turbine: TurbineId, state: TurbineState, first_open
     summaries = []
     if len(days):
         models, raw = catalog.models[turbine], Days.of(days, state.day_slots, state.day_values)
-        running, hours = raw.running(catalog.signals.running_above), raw.hourly_means()
+        columns = catalog.signals.index
+        motion, hours = raw.motion(columns), raw.hourly_means()
+        running, resting = motion.running.sum(axis=1).tolist(), motion.resting.sum(axis=1).tolist()
         watched = {signal for model in models for signal in model.watched}
-        found = {signal: raw.faults(signal, catalog.signals.index[signal], running) for signal in watched}
-        for position, (day, ran) in enumerate(zip(days.tolist(), running.sum(axis=1).tolist(), strict=True)):
-            impossible, components = state.out_of_range.get(day, {}), {}
+        found = {signal: raw.faults(signal, columns[signal], motion) for signal in watched}
+        for at, day in enumerate(days.tolist()):
+            glitches, components = state.glitches.get(day, {}), {}
+            ambient_c = mean_ambient_c(hours[at, :, columns["ambient_temp"]])
             for model in models:
                 faults = [
-                    SensorFault(s, "out_of_range", impossible[s]) for s in model.watched if s in impossible
+                    f for name in model.watched if name in glitches for f in _faults(name, glitches[name])
                 ]
-                faults += [fault for signal in model.watched for fault in found[signal].get(position, ())]
-                component = state.components[model.bundle.component]
-                components[model.bundle.component] = _component_day(
-                    catalog, model, component, day, ran, faults
+                faults += [fault for name in model.watched for fault in found[name].get(at, ())]
+                bundle, seen = model.bundle, _seen(model, state.components[model.bundle.component], day)
+                record = DayRecord(day, running[at], resting[at], ambient_c, seen, tuple(faults))
+                components[bundle.component] = ComponentDay(
+                    bundle.version, bundle.target, model.rules, record
                 )
-            summaries.append(
-                DaySummary(*turbine, day, ran, state.extra_signals, hours[position].tobytes(), components)
-            )
+            summaries.append(DaySummary(*turbine, day, state.extra_signals, hours[at].tobytes(), components))
     _forget_before(state, until, max(cut - 1, 0))
     return summaries
 
 
+def mean_ambient_c(hourly_c: np.ndarray) -> float | None:
+    known = [value for value in hourly_c.tolist() if value == value]
+    return round(sum(known) / len(known), 2) if len(known) >= _MIN_AMBIENT_HOURS else None
+
+
 def _forget_before(state: TurbineState, day: int, row: int) -> None:
     state.day_slots, state.day_values = state.day_slots[row:].copy(), state.day_values[row:].copy()
-    state.out_of_range = {later: counts for later, counts in state.out_of_range.items() if later >= day}
+    state.glitches = {later: found for later, found in state.glitches.items() if later >= day}
     for component in state.components.values():
         for progress in component.detectors.values():
             progress.days = {later: tally for later, tally in progress.days.items() if later >= day}
+            progress.terms = {later: sums for later, sums in progress.terms.items() if later >= day}
 
 
-def _component_day(
-    catalog: Catalog, model: Model, state: ComponentState, day: int, running: int, faults: list[SensorFault]
-) -> ComponentDay:
-    bundle = model.bundle
-    tallies = {name: progress.days.get(day, Tally()) for name, progress in state.detectors.items()}
-    faults = _with_standing_jumps(state.trust, faults, tallies[model.primary])
-    if misleading := misled(faults):
-        tallies |= {d.name: Tally() for d in bundle.detectors if not misleading.isdisjoint(d.signals)}
-    if day <= state.replaced_day or day == state.trust.misled_on + 1:
-        tallies = dict.fromkeys(tallies, Tally())
-    if misleading:
-        state.trust.misled_on = day
-
-    indications, min_coverage = {}, catalog.config.alarms.min_week_coverage
-    for detector in bundle.detectors:
-        week = state.detectors[detector.name].week
-        if week is not None and isinstance(detector.rule, WeeklyRule):
-            indications[detector.name] = week.add_day(
-                day, tallies[detector.name], running, detector.rule, min_coverage
-            )
-    primary, measured_c, residual_k = tallies[model.primary], None, None
-    if primary.scored >= MIN_DAY_SLOTS:
-        measured_c = round(primary.measured_mk / primary.scored / 1000, 3)
-        residual_k = state.trust.last_excess_k = round(primary.excess_mk / primary.scored / 1000, 3)
-    return ComponentDay(
-        bundle.version, bundle.target, measured_c, residual_k, model.daily_rule, indications, tuple(faults)
-    )
+def _faults(signal: str, found: Glitches) -> Iterator[SensorFault]:
+    if found.out_of_range:
+        yield SensorFault(signal, "out_of_range", found.out_of_range)
+    if found.jumps:
+        yield SensorFault(signal, "jump", found.jumps, found.jumped_mk / 1000)
+    elif found.spikes:
+        yield SensorFault(signal, "spike", found.spikes)
 
 
-def _with_standing_jumps(trust: Trust, faults: list[SensorFault], tally: Tally) -> list[SensorFault]:
-    today = [fault.signal for fault in faults if fault.symptom == "jump"]
-    if today:
-        trust.jumped = tuple(dict.fromkeys((*trust.jumped, *today)))
-    elif trust.jumped and tally.scored >= MIN_DAY_SLOTS:
-        moved_k = abs(tally.excess_mk / tally.scored / 1000 - trust.last_excess_k)
-        trust.jumped = trust.jumped if moved_k >= _RETURNED_K else ()
-    return faults + [SensorFault(signal, "jump", 0) for signal in trust.jumped if signal not in today]
+def _seen(model: Model, state: ComponentState, day: int) -> dict[str, DetectorDay]:
+    seen = {}
+    for scorer in model.scorers:
+        name = scorer.detector.name
+        progress = state.detectors[name]
+        tally = progress.days.get(day, Tally()) if model.rules[name].weekly else None
+        seen[name] = DetectorDay(_sighting(scorer, progress, day), tally, None, progress.handed_over)
+        progress.handed_over = b""
+    return seen
+
+
+def _sighting(scorer: Scorer, progress: DetectorState, day: int) -> Sighting | None:
+    tally, sums = progress.days.get(day, Tally()), progress.terms.get(day)
+    # A day that began under format 1 has samples whose terms were not summed.
+    if scorer.sight and sums is not None and sums[0] >= max(tally.scored, MIN_DAY_SLOTS):
+        return scorer.sight(day, sums[1:] / (1000 * sums[0]))
+    if tally.scored < MIN_DAY_SLOTS:
+        return None
+    return Sighting.single(tally.measured_mk / tally.scored / 1000, tally.excess_mk / tally.scored / 1000)

@@ -9,7 +9,7 @@ from bearingwatch.models.series.signals import Floats, Ints
 from bearingwatch.models.series.timegrid import DAY_S, NEVER, as_text
 
 from ...events import Alarm, Change, Evidence, Maintenance
-from ..alarms.episodes import Episode, Subject, Wording
+from ..alarms.episodes import Episode, Subject, Wording, remembering
 
 # Hot readings further apart than this are not one spell.
 _MAX_STEP_S = 3600
@@ -27,6 +27,7 @@ class OverheatState(msgspec.Struct, omit_defaults=True):
     episode: Episode | None = None
     # The hot readings that could still be joined by a late one, by time.
     recent_hot: dict[int, float] = msgspec.field(default_factory=dict)
+    alarm_ids: tuple[str, ...] = ()  # of the last episodes, open or not
 
     @property
     def idle(self) -> bool:
@@ -92,7 +93,7 @@ class Overheat:
 
     def _raise(self, state: OverheatState, onset_s: int, time_s: int, temp_c: float) -> Alarm:
         state.episode = self.subject.open("overheat", "critical", onset_s, time_s)
-        state.hot_from_s = None
+        state.hot_from_s, state.alarm_ids = None, remembering(state.alarm_ids, state.episode)
         wording = Wording(
             "overheating",
             f"The {self.subject.part} of {self.subject.turbine} is at {temp_c:.1f} °C, "

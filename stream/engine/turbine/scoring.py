@@ -9,11 +9,11 @@ import numpy as np
 from bearingwatch.models.detectors import Detector
 from bearingwatch.models.detectors.base import Scores
 from bearingwatch.models.series.imputation import Filled
-from bearingwatch.models.series.signals import Floats, Ints
+from bearingwatch.models.series.signals import Flags, Floats, Ints
 from bearingwatch.models.series.timegrid import SLOTS_PER_DAY
 
+from ..records import Tally
 from .state import DetectorState, Latest
-from .weeks import Tally
 
 _ByDay = list[tuple[int, Sequence[int]]]
 
@@ -36,6 +36,23 @@ def score(detector: Detector, columns: Ints, state: DetectorState, filled: Fille
     for day, sums in tally(state, slots, values[:, 0], scores):
         earlier = state.days.get(day)
         state.days[day] = Tally._make(map(operator.add, earlier, sums) if earlier else sums)
+    if scores.terms is not None:
+        _sum_terms(state, slots, scores.terms, scores.judged)
+
+
+def _sum_terms(state: DetectorState, slots: Ints, terms: Floats, judged: Flags | None) -> None:
+    if judged is not None:
+        slots, terms = slots[judged], terms.compress(judged, axis=1)
+    if not len(slots):
+        return
+    days = slots // SLOTS_PER_DAY
+    starts = np.flatnonzero(np.concatenate(([True], days[1:] != days[:-1])))
+    # Whole numbers add up exactly, even as floats.
+    sums = np.add.reduceat(np.rint(terms * 1000), starts, axis=1).T.astype(np.int64)
+    for day, start, stop, added in zip(
+        days[starts].tolist(), starts, [*starts[1:], len(days)], sums, strict=True
+    ):
+        state.terms[day] = state.terms.get(day, 0) + np.concatenate(([stop - start], added))
 
 
 def _tally_many(state: DetectorState, slots: Ints, measured_c: Floats, scores: Scores) -> _ByDay:

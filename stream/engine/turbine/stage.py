@@ -9,24 +9,26 @@ import numpy as np
 
 from bearingwatch.models.series.alignment import Aligned, AlignState, Verdict, align, in_order, to_ticks
 from bearingwatch.models.series.imputation import fill
+from bearingwatch.models.series.leaps import despike
 from bearingwatch.models.series.signals import Floats, Ints, Readings, TurbineId
 from bearingwatch.models.series.timegrid import DAY_S, SLOT_S, SLOTS_PER_DAY
 
-from ...events import Alarm, DaySummary, Maintenance
+from ...events import Alarm, Maintenance
 from ..catalog import Catalog, Model
+from ..records import DaySummary, FieldReport
 from .days import sum_up
 from .overheat import Overheat, OverheatState
 from .scoring import score
-from .state import ComponentState, DetectorState, Trust, TurbineState
-from .weeks import WeekCount
+from .state import ComponentState, DetectorState, TurbineState
 
 _MAX_AWAITED = 16
+_NO_VERDICTS = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True, slots=True)
 class TurbineOutput:
     verdicts: Ints  # an `alignment.Verdict` per input row
-    onward: Sequence[DaySummary | Maintenance]  # for the farm stage
+    onward: Sequence[DaySummary | FieldReport]  # for the farm stage
     alarms: list[Alarm]
 
     @property
@@ -48,7 +50,7 @@ def step(catalog: Catalog, turbine: TurbineId, state: TurbineState, batch: Readi
         cut = int(reached.argmax())
         before = [step(catalog, turbine, state, batch[:cut])] if cut else []
         replaced = _reach_replacement(catalog, turbine, state)
-        return TurbineOutput.joined([*before, replaced, step(catalog, turbine, state, batch[cut:])])
+        return TurbineOutput.joined([*before, *replaced, step(catalog, turbine, state, batch[cut:])])
     cleaned = catalog.signals.clean(batch.values)
     hot = np.any(
         [cleaned[:, model.target_column] >= model.overheat_c for model in catalog.models[turbine]], axis=0
@@ -68,16 +70,17 @@ def _step(
     settings, arrived = catalog.config.input, Readings(batch.time_s, cleaned)
     aligned = align(state.align, arrived, settings.allowed_lateness)
     _count_out_of_range(catalog, state, batch, cleaned, aligned.verdicts)
-    filled = fill(state.fill, aligned.slots, aligned.values, aligned.horizon, settings.max_gap // SLOT_S)
+    values = _without_spikes(catalog, state, aligned)
+    filled = fill(state.fill, aligned.slots, values, aligned.horizon, settings.max_gap // SLOT_S)
     state.day_slots = np.concatenate((state.day_slots, aligned.slots))
-    state.day_values = np.concatenate((state.day_values, aligned.values), dtype=np.float32)
+    state.day_values = np.concatenate((state.day_values, values), dtype=np.float32)
 
     alarms: list[Alarm] = []
     scored_until = aligned.horizon
     for model in catalog.models[turbine]:
         component = _component_for(state, model)
         alarms += _check_overheat(catalog, model, component.overheat, state.align, arrived, aligned)
-        for detector, columns in zip(model.bundle.detectors, model.columns, strict=True):
+        for detector, columns, _ in model.scorers:
             progress = component.detectors[detector.name]
             score(detector, columns, progress, filled)
             scored_until = min(scored_until, progress.next_slot)
@@ -86,54 +89,57 @@ def _step(
     return TurbineOutput(aligned.verdicts, days, alarms)
 
 
-def maintain(catalog: Catalog, state: TurbineState, event: Maintenance) -> list[Alarm] | None:
-    """Apply an event whose turbine and component are known. None means that it is a repeat."""
+def maintain(catalog: Catalog, state: TurbineState, event: Maintenance) -> TurbineOutput:
+    """Apply an event whose turbine and component are known. A repeat does nothing."""
     model = catalog.model(TurbineId(event.farm or "", event.turbine), event.component)
-    component = _component_for(state, model)
-    if not event.is_new_to(component.maintenance_seen):
-        return None
-    if event.kind == "no_fault_found":
-        component.trust = Trust()
-    elif event.kind == "bearing_replaced" and event.time_s > model.bundle.trained_until_s:
-        # It takes effect now, as the turbine may be silent. If older samples are still to come, as in a
-        # backfill, they are the old bearing's and must be judged: so it takes effect again after them.
-        _start_anew(component, model, min(event.time_s, state.clock_s) // DAY_S)
-        if event.time_s > state.clock_s:
-            state.awaited = sorted([*state.awaited, event], key=lambda each: each.time_s)[:_MAX_AWAITED]
-    return _overheat(catalog, model).maintain(component.overheat, event)
+    if not FieldReport(event).is_new_to(_component_for(state, model).maintenance_seen):
+        return TurbineOutput(_NO_VERDICTS, [], [])
+    # It takes effect now, as the turbine may be silent. If older samples are still to come, as in a
+    # backfill, they are the old bearing's and must be judged: so it takes effect again after them.
+    if event.kind == "bearing_replaced" and event.time_s > max(model.bundle.trained_until_s, state.clock_s):
+        state.awaited = sorted([*state.awaited, event], key=lambda each: each.time_s)[:_MAX_AWAITED]
+    return _pass_on(catalog, model, state, FieldReport(event, min(event.time_s, state.clock_s) // DAY_S))
 
 
-def _reach_replacement(catalog: Catalog, turbine: TurbineId, state: TurbineState) -> TurbineOutput:
-    event, onward, alarms = state.awaited.pop(0), [], []
-    for model in (model for model in catalog.models[turbine] if model.bundle.component == event.component):
-        component = _component_for(state, model)
-        if state.clock_s // DAY_S > component.replaced_day:
-            # A replacement is about no one alarm. The mark keeps the farm from taking this for a repeat.
-            onward.append(msgspec.structs.replace(event, alarm_id="reached"))
-        _start_anew(component, model, event.time_s // DAY_S)
-        alarms += _overheat(catalog, model).maintain(component.overheat, event)
-    return TurbineOutput(np.empty(0, np.int64), onward, alarms)
+def _reach_replacement(catalog: Catalog, turbine: TurbineId, state: TurbineState) -> list[TurbineOutput]:
+    event = state.awaited.pop(0)
+    report = FieldReport(event, event.time_s // DAY_S, reached=True)
+    models = (model for model in catalog.models[turbine] if model.bundle.component == event.component)
+    return [_pass_on(catalog, model, state, report) for model in models]
 
 
-def _start_anew(component: ComponentState, model: Model, replaced_day: int) -> None:
-    component.replaced_day, component.trust = max(component.replaced_day, replaced_day), Trust()
-    for detector in model.bundle.detectors:
-        component.detectors[detector.name].week = WeekCount.for_rule(detector.rule)
+def _pass_on(catalog: Catalog, model: Model, state: TurbineState, report: FieldReport) -> TurbineOutput:
+    overheat = _component_for(state, model).overheat
+    named = report.event.alarm_id in overheat.alarm_ids
+    alarms = (
+        _overheat(catalog, model).maintain(overheat, report.event)
+        if named or not report.event.alarm_id
+        else []
+    )
+    return TurbineOutput(_NO_VERDICTS, [msgspec.structs.replace(report, names_overheat=named)], alarms)
 
 
 def _component_for(state: TurbineState, model: Model) -> ComponentState:
-    """Counts and EWMA mean something only under the model that made them: a new model starts them anew."""
+    """Scores mean something only under the model that made them: a new model starts them anew."""
     bundle = model.bundle
     component = state.components.get(bundle.component)
     if component is None:
         component = state.components[bundle.component] = ComponentState()
     if component.model_version != bundle.version:
-        component.model_version, component.trust = bundle.version, Trust()
-        component.detectors = {
-            detector.name: DetectorState(WeekCount.for_rule(detector.rule), state.scored_until)
-            for detector in bundle.detectors
-        }
+        component.model_version = bundle.version
+        component.detectors = {name: DetectorState(state.scored_until) for name in model.rules}
     return component
+
+
+def _without_spikes(catalog: Catalog, state: TurbineState, aligned: Aligned) -> Floats:
+    values, leaps = despike(state.leaps, aligned.slots, aligned.values, catalog.max_steps_k)
+    for slot, column, jump_k in leaps:
+        found = state.glitches_of(slot // SLOTS_PER_DAY, catalog.signals.names[column])
+        if jump_k is None:
+            found.spikes += 1
+        else:
+            found.jumps, found.jumped_mk = found.jumps + 1, found.jumped_mk + round(jump_k * 1000)
+    return values
 
 
 def _count_out_of_range(
@@ -147,8 +153,7 @@ def _count_out_of_range(
     rows = rows[among]
     days = (batch.time_s[rows] + state.align.period_s // 2) // DAY_S
     for day, column in zip(days.tolist(), columns.tolist(), strict=True):
-        counts, signal = state.out_of_range.setdefault(day, {}), catalog.signals.names[column]
-        counts[signal] = counts.get(signal, 0) + 1
+        state.glitches_of(day, catalog.signals.names[column]).out_of_range += 1
 
 
 def _overheat(catalog: Catalog, model: Model) -> Overheat:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bearingwatch.models.detectors import METHODS
 from bearingwatch.models.evaluation import AFTERMATH_S, WINDOW_S, Confusion, Ending, Ticket
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import DAY_S
@@ -14,10 +15,12 @@ from bearingwatch.models.series.timegrid import DAY_S
 from ...engine.catalog import Catalog
 from ...events import SEVERITIES, Alarm
 from ..replay import Replay
-from ..weekly import METHODS, Key, Week, by_week
+from ..weekly import Key, Week, by_week
 from ..work_log import WorkLog
 from .tickets import DECIDERS, POLICY, Decider, open_during, tickets_of
 
+# Their thresholds are tried in multiples of their own. The others' indicators are shares.
+_WITH_UNITS = [name for name, about in METHODS.items() if about.unit]
 _SHARES = [step / 20 for step in range(20)]
 _MULTIPLES = [step / 4 for step in range(8)]
 
@@ -125,7 +128,7 @@ class _WeeklyAlarms:
             for method in METHODS:
                 found = week.indication(method)
                 value = found.value if found else None
-                if found and value is not None and method in ("thermal", "pca"):
+                if found and value is not None and method in _WITH_UNITS:
                     value /= found.threshold or 1
                 self.values[method].append(value)
             for severity, tickets in episodes.items():
@@ -138,5 +141,5 @@ class _WeeklyAlarms:
         for name, known in self.values.items():
             values = np.array(known, float)
             if not np.isnan(values).all():
-                for threshold in _MULTIPLES if name in ("thermal", "pca") else _SHARES:
+                for threshold in _MULTIPLES if name in _WITH_UNITS else _SHARES:
                     yield ConfusionRow(name, threshold, Confusion.of(values > threshold, faulty))

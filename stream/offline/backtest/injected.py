@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from bearingwatch.models.detectors import DETECTORS
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.signals import RUNNING_ABOVE, Readings, TurbineId
 from bearingwatch.models.series.timegrid import DAY_S
@@ -17,18 +18,16 @@ from bearingwatch.models.simulation.injection import SHAPES, Shape, extra_heat_k
 from ...config import Fleet
 from ...engine.catalog import Catalog, Model
 from ...engine.farm import stage as farm
-from ...engine.farm.assessment import ENSEMBLE
-from ...engine.farm.judging import FarmState
+from ...engine.farm.state import FarmState
+from ...engine.records import DaySummary, GraceOver
 from ...engine.turbine import stage as turbine
 from ...engine.turbine.state import TurbineState
-from ...events import DaySummary, GraceOver
-from ..weekly import METHODS
 from .tickets import POLICY, Decider, tickets_of
 
 WINDOW_DAYS = 45
 SIZES_K = (1.0, 2.0, 3.0, 4.0, 6.0)
 # The ensemble is left out: each case would take seven refits of its forest.
-DECIDERS = (POLICY, *(method for method in METHODS if method != ENSEMBLE))
+DECIDERS = (POLICY, *DETECTORS)
 
 
 class AddedHeat(NamedTuple):
@@ -141,8 +140,8 @@ class _Past:
         farm_state = copy.deepcopy(self._farms[name.farm])
         # A false ticket that is open at the onset would hide the new one.
         if member := farm_state.members.get(name.turbine):
-            for watch in member.watches.values():
-                watch.episodes.pop("bearing", None)
+            for book in member.logbooks.values():
+                book.episodes.open.pop("bearing", None)
         output = farm.step(self._catalog, name.farm, farm_state, [*days, GraceOver(name.farm, last_day)])
         about = name.turbine, onset.component
         assessed = [day for day in output.assessments if (day.turbine, day.component) == about]

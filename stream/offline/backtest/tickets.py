@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import msgspec
 
+from bearingwatch.models.detectors import METHODS
 from bearingwatch.models.evaluation import Ticket
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import DAY_S
 
-from ...engine.alarms import bearing as policy
-from ...engine.alarms.episodes import end_of
+from ...engine.alarms import bearing
+from ...engine.alarms.episodes import Episodes, end_of
 from ...engine.catalog import Catalog
-from ...engine.farm.assessment import Assessment, Logbook
+from ...engine.farm.assessment import Assessment
 from ...events import Alarm, Maintenance
-from ..weekly import METHODS
 
 POLICY = "policy"
 DECIDERS = (POLICY, *METHODS)
@@ -33,14 +33,18 @@ class Decider:
             return []
         settings = msgspec.structs.replace(self.catalog.config.alarms, warn_on=(self.method,))
         subject = self.catalog.subject(TurbineId(days[0].farm, days[0].turbine), days[0].component, "")
-        watch, alarms, pending = Logbook(""), [], list(reports)
+        episodes, alarms, pending = Episodes(), [], list(reports)
         for day in days:
             while pending and pending[0].time_s < (day.day + 1) * DAY_S:
-                report, episode = pending.pop(0), watch.episodes.get("bearing")
+                report, episode = pending.pop(0), episodes.open.get("bearing")
                 if episode and (cleared := subject.answer(episode, report)):
                     alarms.append(cleared)
-                    watch.episodes.clear()
-            if alarm := policy.judge(settings, subject, watch, day):
+                    episodes.open.clear()
+            # Alone, it has none to take over from it.
+            alone = {name: found for name, found in day.indications.items() if name == self.method}
+            if alarm := bearing.judge(
+                settings, subject, episodes, msgspec.structs.replace(day, indications=alone)
+            ):
                 alarms.append(alarm)
         return tickets_of(alarms)
 

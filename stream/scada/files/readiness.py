@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from bearingwatch.models import training
-from bearingwatch.models.detectors import pca, thermal
+from bearingwatch.models.detectors import pca, thermal_fit
 from bearingwatch.models.detectors.ann import PAPER_INPUTS
-from bearingwatch.models.detectors.base import TrainingData
+from bearingwatch.models.detectors.base import MIN_DAY_SLOTS, TrainingData
 from bearingwatch.models.detectors.weekly_rule import weekly_counts
 from bearingwatch.models.series.signals import RUNNING_ABOVE, Readings
 from bearingwatch.models.series.timegrid import SLOT_S, SLOTS_PER_DAY
@@ -64,6 +64,8 @@ def _detectors(data: TrainingData) -> Iterator[str]:
         yield f"pca: {'yes' if weeks >= pca.MIN_WEEKS else short}"
         running = np.any([data.columns[name] > above for name, above in RUNNING_ABOVE.items()], axis=0)
         _, slots_a_day = np.unique(data.slots[running] // SLOTS_PER_DAY, return_counts=True)
-        worked = int((slots_a_day >= thermal.MIN_DAY_SLOTS).sum())
-        short = f"can score, but training takes {thermal.MIN_DAYS} days of operation, and there are {worked}"
-        yield f"thermal: {'yes' if worked >= thermal.MIN_DAYS else short}"
+        worked = int((slots_a_day >= MIN_DAY_SLOTS).sum())
+        short = (
+            f"can score, but training takes {thermal_fit.MIN_DAYS} days of operation, and there are {worked}"
+        )
+        yield f"thermal: {'yes' if worked >= thermal_fit.MIN_DAYS else short}"

@@ -8,7 +8,7 @@ from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.engine.alarms.episodes import Subject, Wording
 from bearingwatch.stream.engine.farm import stage as stage
-from bearingwatch.stream.events import GraceOver
+from bearingwatch.stream.engine.records import GraceOver
 from tests.support.farm import comparable, heated
 
 
@@ -37,7 +37,7 @@ def test_a_worsening_fault_escalates_to_critical(story):
 
 def test_a_bearing_that_runs_cool_opens_no_bearing_episode(farm):
     cool = farm.replay({farm.ids[0]: heated(farm.days(30)[farm.ids[0]], -12, farm.day(5))})
-    assert cool.days[-1].components["main_bearing"].detectors["ann"].status == "firing"
+    assert cool.assessments[-1].indications["ann"].status == "firing"
     assert events(cool, "T01") == []
 
 

@@ -5,14 +5,15 @@ from datetime import UTC, datetime
 import numpy as np
 import pytest
 
-from bearingwatch.models.series.signals import Readings
+from bearingwatch.models.series.signals import SIGNALS, Readings
 from bearingwatch.models.series.timegrid import as_text
 from bearingwatch.stream.config import Alarms, Config, Fleet
 from bearingwatch.stream.engine.farm import stage as stage
-from bearingwatch.stream.engine.farm.judging import FarmState
+from bearingwatch.stream.engine.farm.state import FarmState
+from bearingwatch.stream.engine.records import FieldReport, GraceOver
 from bearingwatch.stream.engine.turbine import stage as turbine
 from bearingwatch.stream.engine.turbine.state import TurbineState
-from bearingwatch.stream.events import GraceOver, Maintenance
+from bearingwatch.stream.events import Maintenance
 from bearingwatch.stream.offline.weekly import by_week
 from bearingwatch.stream.service import rows
 from tests.support.farm import changed, comparable, heated
@@ -67,28 +68,37 @@ def test_a_papers_method_opens_a_ticket_only_when_the_config_trusts_it(run, farm
 
 
 @pytest.mark.parametrize(
-    ("signal", "days", "change", "symptom", "severity"),
+    ("signal", "days", "change", "symptom"),
     [
-        (BEARING, 20, lambda v: np.full_like(v, v[0] + 9.01), "frozen", "warning"),
-        (BEARING, 20, lambda v: np.full_like(v, 60), "frozen", "warning"),
-        (BEARING, 1 / 144, lambda v: v + 45, "spike", "watch"),
-        (BEARING, 0.1, lambda v: np.full_like(v, 205), "out_of_range", "watch"),
-        (BEARING, 20, lambda v: np.full_like(v, np.nan), "missing", "warning"),
-        (BEARING, 50, lambda v: v + 25, "jump", "warning"),
-        ("rotor_speed", 20, np.zeros_like, "frozen", "warning"),
-        ("rotor_speed", 20, lambda v: np.full_like(v, np.nan), "missing", "warning"),
-        (AMBIENT, 2 / 144, lambda v: v + np.array([12, 6]), "spike", "watch"),
-        (AMBIENT, 20, lambda v: np.full_like(v, -12.5), "frozen", "warning"),
-        (AMBIENT, 50, lambda v: v - 14, "jump", "warning"),
+        (BEARING, 20, lambda v: np.full_like(v, v[0] + 9.01), "frozen"),
+        (BEARING, 20, lambda v: np.full_like(v, 60), "frozen"),
+        (BEARING, 1 / 144, lambda v: v + 45, "spike"),
+        (BEARING, 0.1, lambda v: np.full_like(v, 205), "out_of_range"),
+        (BEARING, 20, lambda v: np.full_like(v, np.nan), "missing"),
+        (BEARING, 50, lambda v: v + 25, "jump"),
+        ("rotor_speed", 20, np.zeros_like, "frozen"),
+        ("rotor_speed", 20, lambda v: np.full_like(v, 13.7), "frozen"),
+        ("rotor_speed", 20, lambda v: np.full_like(v, np.nan), "missing"),
+        ("power", 20, np.zeros_like, "frozen"),
+        ("power", 20, lambda v: np.full_like(v, 812.4), "frozen"),
+        (AMBIENT, 2 / 144, lambda v: v + np.array([12, 6]), "spike"),
+        (AMBIENT, 20, lambda v: np.full_like(v, -12.5), "frozen"),
+        (AMBIENT, 50, lambda v: v - 14, "jump"),
     ],
 )
-def test_a_sensor_fault_is_a_sensor_alarm_and_no_evidence(run, farm, signal, days, change, symptom, severity):
+def test_a_sensor_fault_is_no_evidence_and_an_alarm_if_it_lasts(run, farm, signal, days, change, symptom):
     def broken(readings):
         return changed(readings, signal, farm.day(10.5), farm.day(10.5 + days), change)
 
     result = run(broken, alone=True)
-    named = [a for a in result.alarms if f"{signal}.{symptom}" in a.data.evidence and a.time >= "2024-01-18"]
-    assert named[-1].data.severity == severity
+    assert (signal, symptom) in {
+        (f.signal, f.symptom) for day in result.assessments[10:16] for f in day.sensor_faults
+    }
+    named = [a.data for a in result.alarms if a.data.kind == "sensor" and a.change != "cleared"]
+    assert [(data.severity, f"{signal}.{symptom}" in data.evidence) for data in named] == [
+        ("warning", True)
+    ] * (days > 1)
+    assert {name.split(".")[0] for data in named for name in data.evidence} <= {signal}
     assert story(result, "bearing") == story(result, "overheat") == []
 
 
@@ -133,22 +143,17 @@ def test_a_bearing_that_runs_cooler_asks_for_retraining_until_it_is_back(run, fa
     assert any("runs_cooler" in alarm.data.evidence for alarm in result.alarms)
 
 
-def test_outside_its_training_the_model_abstains_and_then_says_so(run, farm):
-    def colder(readings):
-        return changed(readings, AMBIENT, 0, np.inf, lambda v: v - 25)
-
-    result = run(colder, alone=True)
-    assert tickets(result) == []
-    assert np.mean([day.abstained for day in result.assessments]) > 0.8
-    assert any("abstaining" in alarm.data.evidence for alarm in result.alarms)
-
-
-def test_it_abstains_while_warming_up_after_a_gap(run, farm):
-    def with_gap(readings):
+def test_it_goes_on_judging_outside_its_training_and_after_a_gap_with_a_wider_allowance(run, farm):
+    def colder_with_a_gap(readings):
+        for signal in (name for name in SIGNALS if name.endswith("_temp")):
+            share = {AMBIENT: 1, BEARING: 0.65, "nacelle_temp": 0.55}.get(signal, 0.5)
+            readings = changed(readings, signal, 0, np.inf, lambda v, share=share: v - 20 * share)
         return readings[(readings.time_s < farm.day(5)) | (readings.time_s >= farm.day(8))]
 
-    days = {day.day - farm.start_s // 86_400: day for day in run(with_gap, days=12, alone=True).assessments}
-    assert [days[number].abstained for number in (4, 8, 9)] == [False, True, False]
+    result = run(colder_with_a_gap, days=30, alone=True)
+    assert tickets(result) == []
+    assert not any(day.abstained for day in result.assessments)
+    assert all(3.2 < day.allowance_k < 13 for day in result.assessments if day.allowance_k)
 
 
 class TestRanking:
@@ -201,7 +206,11 @@ class TestReportsFromTheField:
         result = run(hot, reports=[self.report(farm, "acknowledged", 20)] * 2)
         assert result.alarms == run(hot).alarms
         assert (
-            result.farms["simulated"].members["T01"].watches["main_bearing"].episodes["bearing"].acknowledged
+            result.farms["simulated"]
+            .members["T01"]
+            .logbooks["main_bearing"]
+            .episodes.open["bearing"]
+            .acknowledged
         )
 
     def test_a_report_that_names_another_episode_leaves_the_ticket_open(self, run, farm):
@@ -213,10 +222,10 @@ class TestReportsFromTheField:
         hot = heated(heated(farm.days(45)[farm.ids[0]], 5, farm.day(3)), 9, farm.day(20))
         state = farm.replay({farm.ids[0]: hot}).farms["simulated"]
         late = [self.report(farm, "no_fault_found", 15), self.report(farm, "bearing_replaced", -400)]
-        watch = comparable(state.members["T01"].watches["main_bearing"])
-        assert watch["episodes"]["bearing"]["severity"] == "critical"
-        assert stage.step(farm.catalog(), "simulated", state, late).alarms == []
-        assert comparable(state.members["T01"].watches["main_bearing"]) == watch
+        book = comparable(state.members["T01"].logbooks["main_bearing"])
+        assert book["episodes"]["open"]["bearing"]["severity"] == "critical"
+        assert stage.step(farm.catalog(), "simulated", state, map(FieldReport, late)).alarms == []
+        assert comparable(state.members["T01"].logbooks["main_bearing"]) == book
 
 
 @pytest.mark.parametrize("batch_rows", [500, 10_000])
@@ -228,8 +237,7 @@ def test_a_replacement_reported_ahead_of_a_backfill_hides_no_fault(farm, known_d
     state, cut, onward = TurbineState.empty(catalog), readings.time_s.searchsorted(farm.day(known_days)), []
     if cut:
         onward += turbine.step(catalog, name, state, readings[:cut]).onward
-    turbine.maintain(catalog, state, report)
-    onward.append(report)
+    onward += turbine.maintain(catalog, state, report).onward
     for start in range(cut, len(readings), batch_rows):
         state = rows.turbine_states({rows.row_key(*name): rows.encode(state)})[name]
         onward += turbine.step(catalog, name, state, readings[start : start + batch_rows]).onward

@@ -28,6 +28,10 @@ def run(catalog, turbine_id, readings, cuts=(), state=None):
     return state, days, alarms
 
 
+def tally(summary, detector):
+    return summary.components["main_bearing"].record.detectors[detector].tally
+
+
 def without(readings, signal, start_s):
     values = readings.values.copy()
     values[readings.time_s >= start_s, SIGNALS.index(signal)] = np.nan
@@ -43,6 +47,8 @@ def test_results_do_not_depend_on_batches_or_restarts(farm, seed):
         values[start : start + rng.integers(20, 60), rng.integers(0, 12) if start % 2 else slice(None)] = (
             np.nan
         )
+    for start in rng.integers(0, len(values), 10 * seed):  # spikes, bursts and jumps
+        values[start : start + rng.choice([1, 2, 3, 5, 200]), rng.integers(1, 4)] += rng.choice([-28, 28])
     kept = np.flatnonzero(rng.random(len(readings)) > 0.02 * seed)
     arrival = kept[np.argsort(kept + rng.exponential(seed / 2, len(kept)))]
     readings = Readings(readings.time_s, values)[arrival]
@@ -75,9 +81,8 @@ def test_a_dead_signal_holds_up_only_the_detector_that_uses_it(farm):
     assert detectors["pca"].latest.slot * 600 == readings.time_s[-1]
     assert detectors["ann"].latest.slot * 600 < farm.day(3.4)
 
-    week = run(farm.catalog(), name, without(farm.days(7)[name], "generator_temp", farm.day(1)))[1][-1]
-    indications = week.components["main_bearing"].detectors
-    assert (indications["ann"].status, indications["pca"].status) == ("unknown", "healthy")
+    last = run(farm.catalog(), name, without(farm.days(7)[name], "generator_temp", farm.day(1)))[1][-1]
+    assert (tally(last, "ann").scored, tally(last, "pca").scored) == (0, 144)
 
 
 def test_a_short_gap_is_filled_and_a_long_one_lowers_coverage(farm):
@@ -86,9 +91,7 @@ def test_a_short_gap_is_filled_and_a_long_one_lowers_coverage(farm):
 
     def coverage(hours):
         gap = (week.time_s >= farm.day(2)) & (week.time_s < farm.day(2) + hours * 3600)
-        return (
-            run(farm.catalog(), name, week[~gap])[1][-1].components["main_bearing"].detectors["pca"].coverage
-        )
+        return sum(tally(day, "pca").scored for day in run(farm.catalog(), name, week[~gap])[1]) / 1008
 
     assert coverage(6) == coverage(0)
     assert coverage(7) == pytest.approx(coverage(0) - 7 / 168)
@@ -149,11 +152,11 @@ def test_a_new_model_restarts_the_counts_and_keeps_the_clock(farm):
     name, catalog = farm.ids[0], farm.catalog()
     hot = heated(farm.days(5)[name], 15, 0)
     state, days, _ = run(catalog, name, between(hot, 0, farm.day(4)))
-    assert days[-1].components["main_bearing"].detectors["ann"].flagged > 500
+    assert sum(tally(day, "ann").flagged for day in days) > 500
     retrained = Catalog([msgspec.structs.replace(catalog.models[name][0].bundle, version="new")], Config())
     (day,) = run(retrained, name, hot, state=state)[1]
     assert day.components["main_bearing"].model_version == "new"
-    assert 100 < day.components["main_bearing"].detectors["ann"].flagged <= 144
+    assert 100 < tally(day, "ann").flagged <= 144
 
 
 def test_stored_state_goes_on_under_a_new_period_and_a_new_component(farm):

@@ -14,7 +14,7 @@ def as_records(summaries):
     return [SimpleNamespace(topic="days", partition=0, offset=0, key=None, value=value) for value in values]
 
 
-@pytest.mark.parametrize("damage", [{"hours": b"abc"}, {"day": 99_999}, {"farm": ""}, {"running": "x"}])
+@pytest.mark.parametrize("damage", [{"hours": b"abc"}, {"day": 99_999}, {"farm": ""}, {"components": "x"}])
 def test_a_stray_message_on_the_days_topic_is_a_dead_letter(farm, damage):
     good = farm.replay(farm.days(1)).days[0]
     records, table = as_records([msgspec.structs.replace(good, **damage), good]), FarmTable(0, {})
@@ -25,12 +25,22 @@ def test_a_stray_message_on_the_days_topic_is_a_dead_letter(farm, damage):
     assert table.states["simulated"].members["T01"].reported_day == good.day
 
 
+@pytest.mark.parametrize("damage", [{"detectors": {}}, {"day": 19_000}])
+def test_a_record_that_does_not_fit_its_rules_is_a_dead_letter(farm, damage):
+    good = farm.replay(farm.days(1)).days[0]
+    part = good.components["main_bearing"]
+    part = msgspec.structs.replace(part, record=msgspec.structs.replace(part.record, **damage))
+    records = as_records([msgspec.structs.replace(good, components={"main_bearing": part})])
+    changes = asyncio.run(FarmTable(0, {}).process(records, SampleDecoder(farm.catalog())))
+    assert [message.role for message in changes.messages] == ["dead_letters"]
+
+
 def test_metrics_never_see_a_day_that_is_half_judged(farm, monkeypatch):
     days = sorted(farm.replay(farm.eventful(45)).days, key=lambda summary: summary.day)
     table, decoder = FarmTable(0, {}), SampleDecoder(farm.catalog())
     stored = asyncio.run(table.process(as_records(days[:-12]), decoder)).rows
     before, seen, update = msgspec.to_builtins(table.snapshots["simulated"]), [], outlook.update
-    assert table.snapshots["simulated"].watches["T03", "main_bearing"].forecast
+    assert table.snapshots["simulated"].logbooks["T03", "main_bearing"].forecast
     assert FarmTable(0, stored).snapshots == table.snapshots
 
     def scrape_and_update(*arguments):

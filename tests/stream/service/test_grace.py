@@ -1,6 +1,6 @@
 import pytest
 
-from bearingwatch.stream.engine.farm.judging import FarmState, Member
+from bearingwatch.stream.engine.farm.state import FarmState, Member
 from bearingwatch.stream.service.farm_table import Grace
 
 

@@ -1,16 +1,24 @@
 import pytest
 
 from bearingwatch.models.detectors.weekly_rule import WeeklyRule
-from bearingwatch.stream.engine.turbine.weeks import Tally, WeekCount
+from bearingwatch.stream.config import Alarms
+from bearingwatch.stream.engine.farm.weeks import WeekCount
+from bearingwatch.stream.engine.records import DayRecord, Tally
 
 MONDAY = 19_723
 EWMA = WeeklyRule(threshold=40, weight=0.4, start=10)
 SHARE = WeeklyRule(threshold=0.5, scale=504, cap=1)
 
 
-def days(week, rule, first, counts, scored=144, running=144):
+def days(week, rule, first, counts, scored=144, running=144, load=None):
     return [
-        week.add_day(MONDAY + first + n, Tally(scored, count, count), running, rule, 0.5)
+        week.add_day(
+            DayRecord(MONDAY + first + n, running, 0, None, {}, ()),
+            Tally(scored, count, count),
+            load,
+            rule,
+            Alarms(),
+        )
         for n, count in enumerate(counts)
     ]
 
@@ -47,3 +55,10 @@ def test_standing_still_or_staying_near_the_threshold_is_not_calm():
     assert days(WeekCount(0), SHARE, 0, [0] * 14)[-1].calm_weeks == 2
     assert days(WeekCount(0), SHARE, 0, [0] * 14, running=0)[-1].calm_weeks == 0
     assert days(WeekCount(0), SHARE, 0, [0] * 7 + [30] * 7)[-1].calm_weeks == 0
+
+
+def test_a_week_is_calm_only_at_the_loads_at_which_the_fault_showed():
+    week = WeekCount(0)
+    days(week, SHARE, 0, [100] * 7, load=0.5)
+    assert days(week, SHARE, 7, [0] * 28, load=0.2)[-1].calm_weeks == 0
+    assert days(week, SHARE, 35, [0] * 14, load=0.5)[-1].calm_weeks == 2

@@ -1,27 +1,16 @@
 """One detector's weekly counts and EWMA, advanced a day at a time."""
 
-from typing import NamedTuple
+from msgspec import Struct, field
 
-from msgspec import Struct
-
-from bearingwatch.models.detectors.daily_rule import DailyRule
 from bearingwatch.models.detectors.weekly_rule import Status, WeeklyRule
 from bearingwatch.models.series.timegrid import NEVER, SLOTS_PER_WEEK, monday_of
 
-from ...events import Indication
+from ...config import Alarms
+from ..records import DayRecord, Indication, Tally
+from .loads import HotLoads
 
 # A worn bearing at rest is as cool as a sound one, so a calm week must have run this much.
 _MIN_RUNNING = SLOTS_PER_WEEK // 4
-
-
-class Tally(NamedTuple):
-    """Sums over scored samples. Temperatures are integer millikelvins, which add up alike in any order."""
-
-    scored: int = 0
-    flagged: int = 0
-    warm: int = 0
-    excess_mk: int = 0
-    measured_mk: int = 0
 
 
 class WeekCount(Struct):
@@ -36,14 +25,12 @@ class WeekCount(Struct):
     since_day: int | None = None
     heating_weeks: int = 0
     calm_weeks: int = 0
-
-    @classmethod
-    def for_rule(cls, rule: WeeklyRule | DailyRule) -> "WeekCount | None":
-        return cls(rule.start) if isinstance(rule, WeeklyRule) else None
+    hot: HotLoads = field(default_factory=HotLoads)
 
     def add_day(
-        self, day: int, tally: Tally, running: int, rule: WeeklyRule, min_coverage: float
+        self, record: DayRecord, tally: Tally, load: float | None, rule: WeeklyRule, settings: Alarms
     ) -> Indication:
+        day, min_coverage = record.day, settings.min_week_coverage
         if monday_of(day) != self.monday:
             self._close(rule, min_coverage)
             self.monday, self.closed = monday_of(day), False
@@ -52,9 +39,12 @@ class WeekCount(Struct):
         self.flagged += tally.flagged
         self.warm += tally.warm
         self.excess_mk += tally.excess_mk
-        self.running += running
-        if self.since_day is None and tally.warm > rule.alarm_count / 7:
-            self.since_day = day
+        self.running += record.running * self.hot.would_show_at(load)
+        if tally.warm > rule.alarm_count / 7:
+            self.since_day = self.since_day or day
+            self.hot.add(load)
+        elif self.calm_weeks >= settings.clear_after_weeks and self.since_day is None:
+            self.hot = HotLoads()
         if self._warm(rule):
             self.calm_weeks = 0
 

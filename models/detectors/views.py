@@ -1,0 +1,208 @@
+"""Several expectations of one temperature that fail differently, and which of them judges a day.
+
+Two views' residuals differ by something in which the bearing's own temperature cancels. So their
+differences tell of the inputs alone, whether or not the bearing is hot.
+"""
+
+import math
+import struct
+from collections.abc import Sequence, Set
+from dataclasses import dataclass
+from itertools import combinations
+from operator import attrgetter
+from typing import NamedTuple, Self
+
+import numpy as np
+from msgspec import Struct
+
+from ..series.signals import Floats
+
+# Sources that are no sensor of the turbine: its neighbours' ambient, and what is usual at the time of year.
+FARM, SEASON = "farm_ambient", "season"
+# Outside the training range, the allowance grows by this share of what was extrapolated.
+STRETCH = 0.5
+
+# A view's pull is an EWMA over about a week. Its spread is this share of a single day's.
+_PULL_WEIGHT, _WEEKLY_SHARE = 0.25, 0.7
+# How far apart views must be for one to be preferred, and for a source to be named: in standard
+# deviations, and at least in kelvins.
+_PREFER_SIGMAS, _PREFER_K = 1.5, 0.3
+_NAME_SIGMAS, _NAME_K = 3.0, 0.5
+# Where two explanations fit the inputs about as well, the one that leaves a sound bearing wins.
+_SOUND_PRIOR = 0.5
+_UNSEEN = -32768
+
+
+class View(Struct, frozen=True, array_like=True, gc=False):
+    reads: int  # a bit for each of `ViewSet.sources`
+    apart_k: float = 0.0  # how far its out-of-fold days were from the first view's, as an RMS
+    # Kelvins of the expected temperature for each of the farm's ambient, today and yesterday.
+    farm_gain: tuple[float, float] = (0.0, 0.0)
+
+
+class ViewSet(Struct, frozen=True, array_like=True):
+    sources: tuple[str, ...]
+    each: tuple[View, ...]  # the first is the one that the daily rule was fitted to
+    sigmas: float = 0.0  # a view's allowance is wider by this many times its `apart_k`
+    ambient_range_c: tuple[float, float] = (0.0, 0.0)  # of the training days
+    # Views are further apart in seasons that their training has not seen: by this factor.
+    unseen: float = 1.0
+
+    @classmethod
+    def single(cls, sources: Sequence[str]) -> Self:
+        return cls(tuple(sources), (View((1 << len(sources)) - 1),))
+
+    def bits(self, names: Set[str]) -> int:
+        return sum([1 << self.sources.index(name) for name in names if name in self.sources])
+
+    def names(self, bits: int) -> tuple[str, ...]:
+        return tuple(name for bit, name in enumerate(self.sources) if bits >> bit & 1)
+
+
+class Sighting(Struct, frozen=True, array_like=True, gc=False):
+    """One day through every view."""
+
+    measured_c: float
+    load: float | None  # from 0 to 1: the share of the training days that had less
+    # Each view's residual and stretch, in hundredths of a kelvin. A view that reads the farm's ambient
+    # still lacks that term.
+    packed: bytes
+
+    @property
+    def views(self) -> float:
+        return len(self.packed) / 4
+
+    @classmethod
+    def of(cls, measured_c: float, load: float | None, pairs_k: Floats) -> Self:
+        """`pairs_k` has a residual and a stretch for each view, with NaN for one that cannot judge."""
+        whole = np.fmax(np.minimum(np.rint(pairs_k * 100), -_UNSEEN - 1), _UNSEEN)
+        return cls(round(measured_c, 3), load, whole.astype("<i2").tobytes())
+
+    @classmethod
+    def single(cls, measured_c: float, residual_k: float) -> Self:
+        whole = max(min(round(residual_k * 100), -_UNSEEN - 1), _UNSEEN)
+        return cls(round(measured_c, 3), None, struct.pack("<2h", whole, 0))
+
+
+class Choice(NamedTuple):
+    """The view that judges a day."""
+
+    reads: int
+    residual_k: float
+    widening_k: float  # its error beside the first view's
+    stretch_k: float  # for a day outside the training range, or soon after a gap
+
+    def allowance_k(self, base_k: float) -> float:
+        return math.hypot(base_k, self.widening_k) + self.stretch_k
+
+
+@dataclass(slots=True)
+class _Seen:
+    allowance_k: float
+    index: int
+    reads: int
+    residual_k: float
+    stretch_k: float
+    sd_k: float  # of the pull, on sound inputs
+    tolerance_k: float
+    pull_k: float = 0.0
+
+
+def choose(
+    views: ViewSet,
+    sighting: Sighting,
+    pulls_k: list[float],
+    barred: Set[str],
+    farm_c: tuple[float, float] | None,
+    base_k: float,
+) -> tuple[Choice | None, tuple[str, ...]]:
+    """The view to judge by, and the sources that disagree with the rest. It advances `pulls_k`.
+
+    `pulls_k` says how much warmer each view has read lately than the others. `barred` are the sources that
+    are known to mislead, and `farm_c` is the neighbours' ambient today and yesterday.
+    """
+    seen = _usable(views, sighting, views.bits(barred if farm_c else {*barred, FARM}), farm_c, base_k)
+    if not seen:
+        return None, ()
+    best, doubted = seen[0], 0
+    if len(seen) > 1:
+        anchor_k = best.residual_k - pulls_k[best.index]
+        for view in seen:
+            pull_k = pulls_k[view.index]
+            view.pull_k = pulls_k[view.index] = pull_k + _PULL_WEIGHT * (view.residual_k - anchor_k - pull_k)
+        doubted = _odd_ones_out(seen, len(views.sources), base_k)
+        best = _least_accusing(_without(seen, doubted))
+    widening_k = views.sigmas * views.unseen * views.each[best.index].apart_k
+    sensors = tuple(name for name in views.names(doubted) if name not in (FARM, SEASON)) if doubted else ()
+    return Choice(best.reads, best.residual_k, widening_k, best.stretch_k), sensors
+
+
+def _usable(
+    views: ViewSet, sighting: Sighting, barred: int, farm_c: tuple[float, float] | None, base_k: float
+) -> list[_Seen]:
+    """The views that can judge, the narrowest first."""
+    seen, (low_c, high_c) = [], views.ambient_range_c
+    beyond_c = max(low_c - farm_c[0], farm_c[0] - high_c, 0) if farm_c else 0
+    widening, naming = views.sigmas * views.unseen, _NAME_SIGMAS * views.unseen
+    for index, (residual, stretch) in enumerate(struct.iter_unpack("<2h", sighting.packed)):
+        view = views.each[index]
+        if residual == _UNSEEN or view.reads & barred:
+            continue
+        residual_k, stretch_k, sd_k = residual / 100, stretch / 100, _WEEKLY_SHARE * view.apart_k
+        if farm_c and view.farm_gain[0]:
+            today, yesterday = view.farm_gain
+            residual_k -= today * farm_c[0] + yesterday * farm_c[1]
+            stretch_k += STRETCH * abs(today + yesterday) * beyond_c
+        allowance_k = math.hypot(base_k, widening * view.apart_k) + stretch_k
+        tolerance_k = _NAME_K + naming * sd_k + stretch_k / 2
+        seen.append(_Seen(allowance_k, index, view.reads, residual_k, stretch_k, sd_k, tolerance_k))
+    return sorted(seen, key=attrgetter("allowance_k"))
+
+
+def _without(seen: list[_Seen], bits: int) -> list[_Seen]:
+    return [view for view in seen if not view.reads & bits] if bits else seen
+
+
+def _agree(seen: list[_Seen]) -> bool:
+    return max([v.pull_k - v.tolerance_k for v in seen]) <= min([v.pull_k + v.tolerance_k for v in seen])
+
+
+def _odd_ones_out(seen: list[_Seen], sources: int, base_k: float) -> int:
+    """The fewest sources, two at most, without which the views agree."""
+    if _agree(seen):
+        return 0
+    for count in (1, 2):
+        suspects = map(sum, combinations([1 << bit for bit in range(sources)], count))
+        fitting = [(bits, rest) for bits in suspects if (rest := _without(seen, bits)) and _agree(rest)]
+        if fitting:
+            return min(fitting, key=lambda pair: _misfit(pair[1], base_k))[0]
+    return 0
+
+
+def _misfit(seen: list[_Seen], base_k: float) -> float:
+    best = seen[0]
+    discord = max(abs(view.pull_k - best.pull_k) / (view.tolerance_k + best.tolerance_k) for view in seen)
+    # Too cool is less of a claim than too warm: it books no crane.
+    claim = min(best.residual_k / base_k, 1) if best.residual_k > 0 else min(-best.residual_k / base_k, 1) / 2
+    return discord + _SOUND_PRIOR * claim
+
+
+def _least_accusing(seen: list[_Seen]) -> _Seen:
+    """The narrowest view, unless the most accurate one without some input of it has been clearly cooler.
+
+    A hot bearing shows in all views. So a drift that is too small to name cannot add up to a ticket.
+    """
+    while True:
+        by_accuracy = sorted(seen, key=attrgetter("sd_k"))
+        best, lead_k, suspect = seen[0], 0.0, 0
+        unchecked = best.reads
+        for other in by_accuracy:
+            if lacked := unchecked & ~other.reads:
+                slack_k = max(_PREFER_SIGMAS * math.hypot(best.sd_k, other.sd_k), _PREFER_K)
+                lead_k, suspect = max(
+                    (lead_k, suspect), (best.pull_k - other.pull_k - slack_k, lacked & -lacked)
+                )
+                unchecked &= other.reads
+        if not suspect:
+            return best
+        seen = _without(seen, suspect)

@@ -1,0 +1,80 @@
+"""Evidence as a function of a farm's ledgers.
+
+`judge_day` takes the components' standings one day on. `refold` runs it again over the ledgers, which is
+all that a late day, a corrected one or a backdated report needs.
+"""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import msgspec
+
+from ...config import Alarms
+from ..records import DayRecord
+from . import neighbours
+from .hearing import Finding, Hearing
+from .ledger import PAGE_DAYS, Mark, pack, page_of
+from .neighbours import Consensus, Poll, Word
+from .standing import Standing
+from .state import Logbook
+
+_unpack = msgspec.msgpack.Decoder(Standing).decode
+
+
+class Judged(NamedTuple):
+    findings: dict[str, Finding]  # by turbine
+    consensus: Consensus
+
+
+def judge_day(settings: Alarms, books: Mapping[str, Logbook], records: Mapping[str, DayRecord]) -> Judged:
+    """`records` are one component's of one day, by turbine."""
+    hearings = {name: Hearing(books[name], record) for name, record in records.items()}
+    # One that stands out from all of them is no witness of the weather.
+    said_c = {name: c for name, hearing in hearings.items() if (c := hearing.ambient_c) is not None}
+    everyone = Poll(said_c).of_all
+    weather = Poll({name: c for name, c in said_c.items() if not neighbours.off_farm(c, everyone)})
+    for name, hearing in hearings.items():
+        hearing.look(everyone, weather.without(name))
+
+    said_k: dict[str, dict[str, float]] = {}
+    for name, hearing in hearings.items():
+        for detector, residual_k in hearing.testimony().items():
+            said_k.setdefault(detector, {})[name] = residual_k
+    polls = {detector: Poll.of_residuals(said) for detector, said in said_k.items()}
+    findings = {
+        name: hearing.conclude(settings, {detector: poll.without(name) for detector, poll in polls.items()})
+        for name, hearing in hearings.items()
+    }
+    return Judged(findings, Consensus(everyone, {detector: poll.of_all for detector, poll in polls.items()}))
+
+
+def judge_late(settings: Alarms, book: Logbook, record: DayRecord, farm: Consensus | None) -> Finding:
+    """A day that the others have been judged on, by what they said of it. It holds until the next refold."""
+    hearing, farm = Hearing(book, record), farm or Consensus(Word(), {})
+    hearing.look(farm.ambient_c, farm.ambient_c)
+    return hearing.conclude(settings, farm.residuals_k)
+
+
+def refold(settings: Alarms, books: Mapping[str, Logbook], since_day: int) -> dict[int, Consensus]:
+    """Work out every standing anew from the page that holds `since_day`. Returns each day's consensus."""
+    start, consensus = page_of(since_day), {}
+    for book in books.values():
+        if pages := [page for first, page in book.ledger.pages.items() if first >= start]:
+            book.standing = _unpack(pages[0].opening)
+    for first in sorted({first for book in books.values() for first in book.ledger.pages if first >= start}):
+        records: dict[int, dict[str, DayRecord]] = {}
+        marks: dict[int, list[tuple[Logbook, Mark]]] = {}
+        for name, book in books.items():
+            if page := book.ledger.pages.get(first):
+                page.opening = pack(book.standing)
+                for entry in page.entries():
+                    if isinstance(entry, Mark):
+                        marks.setdefault(entry.day, []).append((book, entry))
+                    else:
+                        records.setdefault(entry.day, {})[name] = entry
+        for day in range(first, first + PAGE_DAYS):
+            if day in records:
+                consensus[day] = judge_day(settings, books, records[day]).consensus
+            for book, mark in marks.get(day, ()):
+                book.standing = book.standing.after(mark)
+    return consensus

@@ -1,0 +1,173 @@
+"""One component's day, in three steps: what its views show, what it tells its neighbours, and the finding."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import msgspec
+
+from bearingwatch.models.detectors import drift
+from bearingwatch.models.detectors.views import Choice, choose
+from bearingwatch.models.series.sensors import SensorFault, misled
+from bearingwatch.models.series.timegrid import SLOTS_PER_DAY
+
+from ...config import Alarms
+from ..records import DayRecord, Indication, Rules, Tally
+from . import neighbours
+from .cusum import Cusum, Excess
+from .neighbours import Word
+from .state import Logbook
+from .weeks import WeekCount
+
+_AMBIENT = "ambient_temp"
+# A day whose allowance is stretched by this much still counts, but nobody should call it watched.
+_DIM_K = 10.0
+
+
+class Finding(NamedTuple):
+    """The fields of an `Assessment` that are evidence."""
+
+    measured_c: float | None
+    residual_k: float | None
+    shared_k: float
+    abstained: bool
+    indications: dict[str, Indication]
+    sensor_faults: tuple[SensorFault, ...]
+    judged_by: tuple[str, ...]
+    allowance_k: float | None
+    unable: tuple[str, ...]
+    blind: bool
+
+
+class Hearing:
+    """It advances the logbook's standing."""
+
+    def __init__(self, book: Logbook, record: DayRecord) -> None:
+        self._rules, self._target, self._standing, self._record = (
+            book.rules,
+            book.target,
+            book.standing,
+            record,
+        )
+        self._book, self._faults = book, record.faults
+        # The day of a replacement is partly the old bearing's.
+        self._void = record.day <= (book.standing.replaced_day or record.day - 1)
+        self._barred: set[str] = set()
+        self._deceived: set[str] = set()  # the detectors whose day is no evidence
+        self._choices: dict[str, Choice] = {}  # of the detectors that can judge the day
+
+    @property
+    def ambient_c(self) -> float | None:
+        return None if _AMBIENT in misled(self._faults) else self._record.ambient_c
+
+    def look(self, farm_c: Word, neighbours_c: Word) -> None:
+        """`farm_c` is the ambient by all turbines, and `neighbours_c` by the others that are believed."""
+        standing, record = self._standing, self._record
+        if neighbours.off_farm(self.ambient_c, farm_c):
+            self._faults += (SensorFault(_AMBIENT, "off_farm", SLOTS_PER_DAY),)
+        self._barred = standing.symptoms.barred(record.day, self._faults)
+        standing.shift.jumped_k += sum(
+            fault.size_k for fault in record.faults if fault.signal == self._target
+        )
+
+        today_c = neighbours_c.value if neighbours_c.witnesses else None
+        yesterday_c = standing.farm_ambient_c if standing.day == record.day - 1 else None
+        standing.day, standing.farm_ambient_c = record.day, today_c
+        weather = None if today_c is None else (today_c, today_c if yesterday_c is None else yesterday_c)
+        for name, rules in self._rules.items():
+            if self._can_believe(rules):
+                self._look_through(name, rules, weather)
+            else:
+                self._deceived.add(name)
+        if standing.shift.kelvins and self._target not in misled(self._faults):
+            self._faults += (SensorFault(self._target, "jump", 0, standing.shift.kelvins),)
+
+    def _can_believe(self, rules: Rules) -> bool:
+        """A weekly detector has flagged its samples already, so nothing can be taken out of its day."""
+        standing = self._standing
+        if self._void or self._target in self._barred:
+            return False
+        if rules.daily:
+            return True
+        suspects = self._barred | standing.symptoms.unsettled()
+        return suspects.isdisjoint((self._target, *rules.views.sources))
+
+    def _look_through(self, name: str, rules: Rules, weather: tuple[float, float] | None) -> None:
+        sighting, shift = self._record.detectors[name].sighting, self._standing.shift
+        if sighting is None or (rules.weekly and not self._record.operated):
+            return
+        pulls_k = self._standing.pulls_k.setdefault(name, [0.0] * len(rules.views.each))
+        base_k = rules.daily.allowance_k(neighbours=0) if rules.daily else 1.0
+        choice, doubted = choose(rules.views, sighting, pulls_k, self._barred, weather, base_k)
+        self._barred = self._barred.union(doubted)
+        self._faults += tuple(SensorFault(signal, "disagrees", SLOTS_PER_DAY) for signal in doubted)
+        if choice:
+            expected_c = sighting.measured_c - choice.residual_k
+            if not self._choices:
+                shift.settle(choice.residual_k, expected_c)
+            self._choices[name] = shift.removed_from(choice, expected_c)
+
+    def testimony(self) -> dict[str, float]:
+        """Its residuals, by daily detector. A bearing that is itself in doubt is no witness."""
+        standing = self._standing
+        suspect = standing.accepted_k or any(cusum.firing for cusum in standing.sums.values())
+        doubted = self._faults and misled(self._faults).intersection(self._book.main_signals)
+        if suspect or doubted or standing.replaced_day is not None:
+            return {}
+        return {name: choice.residual_k for name, choice in self._choices.items() if self._rules[name].daily}
+
+    def conclude(self, settings: Alarms, shared: Mapping[str, Word]) -> Finding:
+        """`shared` is what the neighbours' residuals have in common, by detector."""
+        standing, record = self._standing, self._record
+        load = next((day.sighting.load for day in record.detectors.values() if day.sighting), None)
+        indications, excesses = {}, {}
+        for name, rules in self._rules.items():
+            if rule := rules.daily:
+                others, cusum = shared.get(name, Word()), standing.sums.setdefault(name, Cusum())
+                if choice := self._choices.get(name):
+                    base_k = rule.allowance_k(others.witnesses)
+                    excess_k = choice.residual_k - neighbours.excused_k(others, settings.shared_ceiling_k)
+                    excesses[name] = Excess(excess_k, choice.allowance_k(base_k), base_k, load)
+                clear_days = 7 * settings.clear_after_weeks
+                indications[name] = cusum.add_day(record.day, excesses.get(name), rule, clear_days)
+            else:
+                indications[name] = self._count(settings, name, rules, load)
+
+        counts = not self._void and (record.operated or bool(self._choices))
+        seeing = [name for name, choice in self._choices.items() if choice.stretch_k < _DIM_K]
+        if counts:
+            missed = standing.sight.missed
+            standing.sight.missed = {n: 0 if n in seeing else missed.get(n, 0) + 1 for n in self._rules}
+        unable = standing.sight.unable
+        lead = next((name for name in self._rules if name not in unable), "")
+        if counts:
+            standing.sight.add_day(record.day, lead in seeing, self._faults)
+        if counts or self._faults:
+            standing.symptoms.add_day(self._faults)
+
+        measured_c = residual_k = allowance_k = None
+        shared_k, judged_by = 0.0, tuple[str, ...]()
+        if lead in seeing and (sighting := record.detectors[lead].sighting):
+            choice = self._choices[lead]
+            measured_c, residual_k = sighting.measured_c - standing.shift.kelvins, choice.residual_k
+            judged_by = self._rules[lead].views.names(choice.reads)
+            if excess := excesses.get(lead):
+                shared_k, allowance_k = residual_k - excess.kelvins, excess.allowance_k
+                coolness_k = max(residual_k, residual_k - shared.get(lead, Word()).value)
+                standing.coolness_k = (*standing.coolness_k[1 - drift.WINDOW_DAYS :], coolness_k)
+        return Finding(
+            *(measured_c, residual_k, shared_k, counts and residual_k is None, indications, self._faults),
+            *(judged_by, allowance_k, unable, standing.sight.blind),
+        )
+
+    def _count(self, settings: Alarms, name: str, rules: Rules, load: float | None) -> Indication:
+        standing, record, today = self._standing, self._record, self._record.detectors[name]
+        if today.handed_over:
+            standing.weeks[name] = msgspec.msgpack.decode(today.handed_over, type=WeekCount)
+        believed = name not in self._deceived
+        if (found := today.given) is None:
+            assert rules.weekly and today.tally, "a detector without a daily rule has a weekly one"
+            week = standing.weeks.setdefault(name, WeekCount(rules.weekly.start))
+            found = week.add_day(record, today.tally if believed else Tally(), load, rules.weekly, settings)
+        if found.heating and not (believed and record.day >= standing.muted_until):
+            return msgspec.structs.replace(found, heating=False)
+        return found

@@ -1,0 +1,85 @@
+"""All that a component's ledger adds up to. `evidence` advances it, and can work it out anew."""
+
+from msgspec import Struct, field
+
+from bearingwatch.models.detectors import drift
+from bearingwatch.models.series.sensors import SensorFault
+from bearingwatch.models.series.timegrid import NEVER
+
+from .cusum import Cusum
+from .ledger import Mark
+from .trust import Shift, Symptoms
+from .weeks import WeekCount
+
+BLIND_DAYS = 7
+# A detector gives way to the next after this many days of operation that it could not judge.
+_UNABLE_DAYS = 3
+_MUTED_DAYS = 28
+
+
+class Sight(Struct):
+    """How much of the turbine's operation has been judged."""
+
+    # Of the last days of operation, 1 for each that was not judged.
+    abstentions: tuple[int, ...] = ()
+    blind: bool = False
+    judged_day: int | None = None
+    hindered_by: tuple[SensorFault, ...] = ()  # on the last day that was not judged
+    missed: dict[str, int] = {}  # by detector, the days of operation since it last judged one
+
+    @property
+    def unable(self) -> tuple[str, ...]:
+        return tuple(name for name, days in self.missed.items() if days >= _UNABLE_DAYS)
+
+    def add_day(self, day: int, judged: bool, faults: tuple[SensorFault, ...]) -> None:
+        """It is blind after a week of operation unjudged, and until most of a week has been judged."""
+        self.abstentions = (*self.abstentions[1 - drift.WINDOW_DAYS :], int(not judged))
+        unjudged = sum(self.abstentions[-BLIND_DAYS:])
+        self.blind = unjudged == BLIND_DAYS or (self.blind and unjudged > BLIND_DAYS / 2)
+        if judged:
+            self.judged_day = day
+        else:
+            self.hindered_by = tuple(fault for fault in faults if fault.is_grave)
+
+
+class Standing(Struct):
+    day: int = NEVER  # of the last record
+    # These are of the sensors, and outlast a model or a bearing.
+    symptoms: Symptoms = field(default_factory=Symptoms)
+    sight: Sight = field(default_factory=Sight)
+    farm_ambient_c: float | None = None
+    # By detector.
+    pulls_k: dict[str, list[float]] = {}
+    sums: dict[str, Cusum] = {}
+    weeks: dict[str, WeekCount] = {}
+    shift: Shift = field(default_factory=Shift)
+    # Of the last judged days, how far each was below both its model and its neighbours.
+    coolness_k: tuple[float, ...] = ()
+    replaced_day: int | None = None  # no day up to this one is evidence
+    # The weekly detectors open nothing until this day, after an inspection found no fault.
+    muted_until: int = NEVER
+
+    @property
+    def accepted_k(self) -> float:
+        return max((cusum.accepted_k for cusum in self.sums.values()), default=0.0)
+
+    @property
+    def level_k(self) -> float | None:
+        """The excess over the last judged days."""
+        return next((cusum.level_k for cusum in self.sums.values()), None)
+
+    def anew(self) -> "Standing":
+        return Standing(self.day, self.symptoms, self.sight, self.farm_ambient_c)
+
+    def after(self, mark: Mark) -> "Standing":
+        day = max(mark.day, mark.reported_day)
+        if mark.kind == "bearing_replaced":
+            renewed = self.anew()
+            renewed.replaced_day = day
+            return renewed
+        if mark.kind == "no_fault_found":
+            self.sums = {name: cusum.accepted() for name, cusum in self.sums.items()}
+            self.muted_until = day + _MUTED_DAYS
+        else:
+            self.shift = Shift()
+        return self

@@ -1,0 +1,72 @@
+"""What the farm stage remembers."""
+
+from msgspec import Struct, field
+
+from bearingwatch.models.prognosis.forecast import Forecast
+from bearingwatch.models.prognosis.track import Track
+from bearingwatch.models.series.timegrid import NEVER
+
+from ..alarms.episodes import Episodes
+from ..records import DaySummary, FieldReport, Rules
+from .assessment import Assessment, Ranking
+from .ledger import Ledger
+from .neighbours import Consensus
+from .standing import Standing
+
+
+class Logbook(Struct):
+    """One component. Its ledger starts anew with a new model, and its episodes outlast that."""
+
+    model_version: str
+    target: str = ""
+    rules: dict[str, Rules] = {}
+    ledger: Ledger = field(default_factory=Ledger)
+    standing: Standing = field(default_factory=Standing)  # a cache: it follows from the farm's ledgers
+    episodes: Episodes = field(default_factory=Episodes)
+    latest: Assessment | None = None
+    track: Track = field(default_factory=Track)
+    # The sum of each of the last weeks' two ranks, by Monday.
+    ranks: dict[int, float] = {}
+    ranking: Ranking | None = None
+    # The forest's three hourly means as float32, by day.
+    hours: dict[int, bytes] = {}
+
+    @property
+    def main_signals(self) -> tuple[str, ...]:
+        """The target, and what the first view of the first detector reads."""
+        views = next(iter(self.rules.values())).views
+        return (self.target, *views.names(views.each[0].reads))
+
+    @property
+    def excess_k(self) -> float | None:
+        """Over the last judged days. A figure from before the sight was lost would pass for today's."""
+        level_k, first = self.standing.level_k, next(iter(self.rules), None)
+        return None if first in self.standing.sight.unable else level_k
+
+    @property
+    def forecast(self) -> Forecast | None:
+        return self.latest.forecast if self.latest and "bearing" in self.episodes.open else None
+
+
+class Member(Struct):
+    reported_day: int = NEVER
+    waiting: list[DaySummary | FieldReport] = []
+    logbooks: dict[str, Logbook] = {}  # by component
+    maintenance_seen: list[str] = []
+    format: int = 2
+
+
+class FarmState(Struct):
+    closed_day: int = NEVER
+    # The Monday of a week that has judged days and is not ranked yet.
+    unranked_week: int | None = None
+    # By component and day. Like the standings, it follows from the ledgers.
+    consensus: dict[str, dict[int, Consensus]] = {}
+    # By component, the first day of a ledger that was edited after its neighbours had been judged on it.
+    edited: dict[str, int] = {}
+    members: dict[str, Member] = {}
+    format: int = 2
+
+    def logbooks(self, component: str) -> dict[str, Logbook]:
+        members = sorted(self.members.items())
+        return {name: member.logbooks[component] for name, member in members if component in member.logbooks}
