@@ -28,8 +28,9 @@ _PULL_WEIGHT, _WEEKLY_SHARE = 0.25, 0.7
 # deviations, and at least in kelvins.
 _PREFER_SIGMAS, _PREFER_K = 1.5, 0.3
 _NAME_SIGMAS, _NAME_K = 3.0, 0.5
-# Where two explanations fit the inputs about as well, the one that leaves a sound bearing wins.
-_SOUND_PRIOR = 0.5
+# Where two explanations fit the inputs about as well, the one wins that blames a source that was suspect
+# already, and else the one that leaves a sound bearing.
+_SUSPECT_PRIOR, _SOUND_PRIOR = 0.75, 0.5
 _UNSEEN = -32768
 
 
@@ -113,13 +114,15 @@ def choose(
     sighting: Sighting,
     pulls_k: list[float],
     barred: Set[str],
+    suspected: Set[str],
     farm_c: tuple[float, float] | None,
     base_k: float,
 ) -> tuple[Choice | None, tuple[str, ...]]:
     """The view to judge by, and the sources that disagree with the rest. It advances `pulls_k`.
 
     `pulls_k` says how much warmer each view has read lately than the others. `barred` are the sources that
-    are known to mislead, and `farm_c` is the neighbours' ambient today and yesterday.
+    are known to mislead, and `suspected` those that lately did. `farm_c` is the neighbours' ambient today
+    and yesterday.
     """
     seen = _usable(views, sighting, views.bits(barred if farm_c else {*barred, FARM}), farm_c, base_k)
     if not seen:
@@ -130,7 +133,7 @@ def choose(
         for view in seen:
             pull_k = pulls_k[view.index]
             view.pull_k = pulls_k[view.index] = pull_k + _PULL_WEIGHT * (view.residual_k - anchor_k - pull_k)
-        doubted = _odd_ones_out(seen, len(views.sources), base_k)
+        doubted = _odd_ones_out(seen, len(views.sources), views.bits(suspected), base_k)
         best = _least_accusing(_without(seen, doubted))
     widening_k = views.sigmas * views.unseen * views.each[best.index].apart_k
     sensors = tuple(name for name in views.names(doubted) if name not in (FARM, SEASON)) if doubted else ()
@@ -167,7 +170,7 @@ def _agree(seen: list[_Seen]) -> bool:
     return max([v.pull_k - v.tolerance_k for v in seen]) <= min([v.pull_k + v.tolerance_k for v in seen])
 
 
-def _odd_ones_out(seen: list[_Seen], sources: int, base_k: float) -> int:
+def _odd_ones_out(seen: list[_Seen], sources: int, suspected: int, base_k: float) -> int:
     """The fewest sources, two at most, without which the views agree."""
     if _agree(seen):
         return 0
@@ -175,7 +178,10 @@ def _odd_ones_out(seen: list[_Seen], sources: int, base_k: float) -> int:
         suspects = map(sum, combinations([1 << bit for bit in range(sources)], count))
         fitting = [(bits, rest) for bits in suspects if (rest := _without(seen, bits)) and _agree(rest)]
         if fitting:
-            return min(fitting, key=lambda pair: _misfit(pair[1], base_k))[0]
+            return min(
+                (_misfit(rest, base_k) - _SUSPECT_PRIOR * (bits & suspected).bit_count(), bits)
+                for bits, rest in fitting
+            )[1]
     return 0
 
 

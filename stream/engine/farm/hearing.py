@@ -52,6 +52,7 @@ class Hearing:
         # The day of a replacement is partly the old bearing's.
         self._void = record.day <= (book.standing.replaced_day or record.day - 1)
         self._barred: set[str] = set()
+        self._suspected = book.standing.symptoms.unsettled()
         self._deceived: set[str] = set()  # the detectors whose day is no evidence
         self._choices: dict[str, Choice] = {}  # of the detectors that can judge the day
 
@@ -83,12 +84,11 @@ class Hearing:
 
     def _can_believe(self, rules: Rules) -> bool:
         """A weekly detector has flagged its samples already, so nothing can be taken out of its day."""
-        standing = self._standing
         if self._void or self._target in self._barred:
             return False
         if rules.daily:
             return True
-        suspects = self._barred | standing.symptoms.unsettled()
+        suspects = self._barred | self._suspected
         return suspects.isdisjoint((self._target, *rules.views.sources))
 
     def _look_through(self, name: str, rules: Rules, weather: tuple[float, float] | None) -> None:
@@ -97,7 +97,9 @@ class Hearing:
             return
         pulls_k = self._standing.pulls_k.setdefault(name, [0.0] * len(rules.views.each))
         base_k = rules.daily.allowance_k(neighbours=0) if rules.daily else 1.0
-        choice, doubted = choose(rules.views, sighting, pulls_k, self._barred, weather, base_k)
+        choice, doubted = choose(
+            rules.views, sighting, pulls_k, self._barred, self._suspected, weather, base_k
+        )
         self._barred = self._barred.union(doubted)
         self._faults += tuple(SensorFault(signal, "disagrees", SLOTS_PER_DAY) for signal in doubted)
         if choice:

@@ -15,6 +15,7 @@ _GRAVE_DAYS, _GLITCH_DAYS = 3, 7
 _SETTLING_DAYS = 4
 # A shifted sensor's allowance grows by this share of the shift.
 _SHIFT_SHARE = 0.1
+_FORMER_DAYS = 7
 
 
 class Symptoms(Struct):
@@ -68,6 +69,9 @@ class Shift(Struct, omit_defaults=True):
 
     kelvins: float = 0.0
     jumped_k: float = 0.0  # since the last judged day
+    # A shift that seemed to end, and for how many more judged days it may turn out not to have.
+    former_k: float = 0.0
+    former_days: int = 0
     # The last judged day's residual without the shift, and the temperature expected when the shift began.
     residual_k: float = 0.0
     expected_c: float = 0.0
@@ -77,13 +81,14 @@ class Shift(Struct, omit_defaults=True):
 
         None at all is always possible: a sensor is mended with the power off, and no jump is seen.
         """
-        possible = (0.0, self.kelvins, self.kelvins + self.jumped_k)
+        possible = (0.0, self.kelvins, self.kelvins + self.jumped_k, self.former_k * (self.former_days > 0))
+        self.former_days = max(self.former_days - 1, 0)
         kelvins = min(possible, key=lambda shift_k: abs(residual_k - shift_k - self.residual_k))
         # A jump back is never exactly the jump there.
         if abs(kelvins) < abs(self.jumped_k) / 3:
             kelvins = 0.0
         if kelvins != self.kelvins:
-            self.expected_c = expected_c
+            self.expected_c, self.former_k, self.former_days = expected_c, self.kelvins, _FORMER_DAYS
         self.kelvins, self.jumped_k, self.residual_k = kelvins, 0.0, residual_k - kelvins
 
     def removed_from(self, choice: Choice, expected_c: float) -> Choice:

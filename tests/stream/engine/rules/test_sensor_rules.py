@@ -88,6 +88,11 @@ class TestViews:
         bench.run(20, -4, off={AMBIENT: 8}, lost=(SPARE,))
         assert [found.signal for found in bench.today.sensor_faults] == [AMBIENT]
 
+    def test_but_one_that_has_jumped_stays_the_suspect_as_a_fault_grows(self):
+        bench, day = Bench(), {"off": {AMBIENT: -9}, "lost": (SPARE,)}
+        bench.run(1, faults=[fault(AMBIENT, "jump", 1, 14)], **day)
+        assert bench.run(20, 8, **day)[-1:] == [TICKET]
+
     def test_a_third_that_takes_a_side_outweighs_that(self):
         bench = Bench()
         bench.run(20, 7, off={NACELLE: -4.9})
@@ -186,6 +191,11 @@ class TestTheBearingsOwnSensor:
         bench.run(1, faults=[fault(BEARING, "jump", 1, 1 - size_k)] * seen)
         assert bench.run(10, 2) == ["sensor cleared warning"]
         assert (bench.today.residual_k, bench.today.allowance_k) == (2, 3)
+
+    def test_a_few_days_that_look_mended_do_not_lose_the_shift_but_it_is_not_kept_for_ever(self):
+        bench = self.jumped(20)
+        assert bench.run(3) + bench.run(20, 20) == []
+        assert TICKET in bench.run(8) + bench.run(3, 20)
 
     def test_a_jump_that_has_gone_by_the_next_judged_day_leaves_nothing(self):
         bench = Bench()
