@@ -11,6 +11,7 @@ from .detectors.pca import Pca
 from .detectors.thermal import Thermal
 from .detectors.views import ViewSet
 from .series.signals import Floats
+from .series.timegrid import NEVER
 
 # Format 1 did not measure this. It is what real main bearings have.
 _GAP_K = 3.5
@@ -56,7 +57,9 @@ class BundleV1(msgspec.Struct):
         return tuple(each.upgraded() if isinstance(each, _Thermal) else each for each in self.detectors)
 
 
-def thermal_memory(old: Floats) -> Floats:
+def thermal_memory(old: Floats) -> Floats | None:
     """It was the last slot, the slot at which its run began, and the lagged inputs."""
+    if old[0] == NEVER:  # no row was complete yet
+        return None
     lagged = old[2:].reshape(len(LAGS_H), -1)
     return np.concatenate((old[:1], lagged[0, 1:], np.zeros(lagged.shape[1] - 1), old[2:]))

@@ -59,7 +59,9 @@ class Scores:
     excess_k: Floats  # measured less expected; NaN where the row could not be scored
     flagged: Ints  # +1 if anomalous and too warm, -1 if anomalous and too cool, else 0
     memory: Floats  # what the next call needs to know of these rows
-    judged: Flags | None = None  # which of the scored rows are evidence; None for all
+    # Which of the scored rows are evidence; None for all. The others are at rest, where a flag says that
+    # the part is as warm as if it ran.
+    judged: Flags | None = None
     terms: Floats | None = None  # for `ManyViews`: a row per term, and a column per sample
 
 

@@ -27,6 +27,7 @@ _DOMAIN_MARGIN = 0.1
 # Sound ambient sensors of one farm differ by about this much, which one turbine's training cannot show.
 _SITE_K = 1.0
 _LOAD_SHARES = np.linspace(0, 1, 11)
+_WARM_AT_REST_K = 6.0
 _HALF_DAY = SLOTS_PER_DAY // 2
 
 
@@ -81,9 +82,10 @@ class Thermal(msgspec.Struct, frozen=True, eq=False, tag="thermal"):
 
     def score(self, slots: Ints, values: Floats, memory: Floats | None) -> Scores:
         lagged, measured_c = lag_inputs(self.movers, slots, values[:, 1:], memory), values[:, 0]
+        excess_k = measured_c - self._expected_c(lagged)
         return Scores(
-            measured_c - self._expected_c(lagged),
-            np.zeros(len(slots), np.int64),
+            excess_k,
+            (~lagged.working & (excess_k > _WARM_AT_REST_K)).astype(np.int64),
             lagged.memory,
             lagged.working & (measured_c == measured_c),
             np.concatenate((measured_c[None], lagged.features, lagged.guessed)),

@@ -29,7 +29,8 @@ class SensorFault(msgspec.Struct, frozen=True, array_like=True, gc=False):
 
     @property
     def is_grave(self) -> bool:
-        return self.misleads or self.samples >= _LONG_SLOTS
+        """Disagreement is a weekly mean, so one odd day shows in it for several."""
+        return self.symptom != "disagrees" and (self.misleads or self.samples >= _LONG_SLOTS)
 
 
 def misled(faults: Iterable[SensorFault]) -> set[str]:
@@ -42,6 +43,7 @@ class Motion(NamedTuple):
     running: Flags
     resting: Flags
     frozen: dict[str, Ints]  # for each speed and the power, its frozen samples of each day
+    still: dict[str, Flags]  # and the days on which it held one value
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,7 +84,12 @@ class Days:
                 frozen[name] = np.maximum(frozen[name], _if_long(stopped))
         believed = np.array([counts == 0 for counts in frozen.values()])[..., None]
         running = np.asarray((runs & believed).any(axis=0))
-        return Motion(running, (rests & believed).any(axis=0) & ~running, frozen)
+        return Motion(
+            running,
+            (rests & believed).any(axis=0) & ~running,
+            frozen,
+            dict(zip(RUNNING_ABOVE, held[..., 0], strict=True)),
+        )
 
     def hourly_means(self) -> np.ndarray:
         """By day, hour and signal, from the samples that are there: nothing is filled."""

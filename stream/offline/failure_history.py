@@ -50,7 +50,7 @@ def gather(scada: Scada, catalog: Catalog, log: WorkLog, progress: Callable[[str
             summaries[found.farm, found.turbine, found.day],
         )
         target = summary.components[found.component].target
-        series.setdefault(key, []).append(Day(found.day, found.excess_k, target, summary.hourly))
+        series.setdefault(key, []).append(Day(found.day, found.tracked_k, target, summary.hourly))
         if found.abstained or found.excess_k is not None:
             ran.setdefault(key, []).append(found.day)
 

@@ -145,6 +145,7 @@ def _logbook(watch: Plain) -> Plain:
         replaced_day = None
     standing = {
         "day": latest["day"] if latest else NEVER,
+        "model_version": watch["model_version"],
         "symptoms": {"days": [()] * watch["sound_days"] if sensor else []},
         "sight": {
             "abstentions": watch["abstentions"],

@@ -99,7 +99,7 @@ def summarise(namespace: str, tables: Tables) -> Status:
 def _component(turbine: TurbineId, name: str, state: TurbineState, member: Member) -> ComponentStatus:
     component, last_s = state.components[name], last_sample_s(state)
     temperatures = latest_temperatures(component)
-    book = member.logbooks.get(name) or Logbook(component.model_version)
+    book = member.logbooks.get(name) or Logbook()
     today, sight = book.latest, book.standing.sight
     episodes: list[Episode | None] = [component.overheat.episode, *book.episodes.open.values()]
     return ComponentStatus(

@@ -9,10 +9,11 @@ import msgspec
 import numpy as np
 import pytest
 
-from bearingwatch.models import bundle
+from bearingwatch.models import bundle, format1
 from bearingwatch.models.prognosis import forecaster
 from bearingwatch.models.series.signals import SIGNALS, Readings, TurbineId
-from bearingwatch.stream.config import Config
+from bearingwatch.models.series.timegrid import NEVER
+from bearingwatch.stream.config import Alarms, Config
 from bearingwatch.stream.engine.farm import stage as farm
 from bearingwatch.stream.engine.records import DaySummary, GraceOver
 from bearingwatch.stream.engine.snapshots import FarmSnapshot
@@ -169,6 +170,26 @@ def test_a_rebuild_reads_its_day_summaries_and_reports(redis, troubled):
     table = FarmTable(0, {})
     assert not asyncio.run(table.process([SimpleNamespace(value=redis["days_message"])], decoder)).messages
     assert isinstance(table.states["simulated"].members["T02"].waiting[0], DaySummary)
+
+
+def test_a_rebuild_does_not_take_its_weekly_detectors_for_blind(troubled):
+    config = Config(alarms=Alarms(warn_on=("pca",)))
+    decoder, table = SampleDecoder(load_catalog(STORED / "troubled/models", config)), FarmTable(0, {})
+    asyncio.run(table.process([SimpleNamespace(value=troubled["days_message"])], decoder))
+    assert table.states["simulated"].logbooks("main_bearing")["T01"].latest.unable == ()
+
+
+def test_lags_that_never_had_a_complete_row_start_anew():
+    assert format1.thermal_memory(np.full(22, float(NEVER))) is None
+
+
+@pytest.mark.parametrize(("signal", "size_k"), [("ambient_temp", -12), ("nacelle_temp", -27)])
+def test_its_one_view_is_not_deceived_by_an_input_that_jumps(troubled, signal, size_k):
+    name = TurbineId("simulated", "T04")
+    readings = later(troubled)[name]
+    readings = changed(readings, signal, readings.time_s[300], np.inf, lambda values: values + size_k)
+    result = replay.run(as_scada({name: readings}), load_catalog(STORED / "troubled/models", Config()))
+    assert [(a.data.kind, list(a.data.evidence)) for a in result.alarms] == [("sensor", [f"{signal}.jump"])]
 
 
 def test_where_its_one_view_cannot_judge_the_network_takes_over(troubled):

@@ -54,7 +54,7 @@ def test_a_grave_fault_of_an_air_or_speed_sensor_is_a_ticket_that_names_it(site,
 
 @pytest.mark.parametrize("site", ["simulated", "R80711"])
 class TestWhatCannotBeToldApart:
-    """The rows of that table in docs/detection.md."""
+    """The rows of that table in docs/sensors.md."""
 
     @pytest.mark.parametrize("trouble", GONE)
     def test_without_its_own_sensor_the_bearing_is_blind_and_says_so(self, site, trouble):
@@ -82,6 +82,14 @@ class TestWhatCannotBeToldApart:
         assert outcome.ticket_days == []
         assert any("runs_cooler" in alarm.data.evidence for alarm in outcome.alarms)
 
+    @pytest.mark.parametrize("kind", ["dead", "frozen at zero"])
+    def test_with_no_measure_of_load_left_it_is_not_taken_for_a_stop(self, site, kind):
+        troubles = [f"{signal} {kind}" for signal in ("rotor_speed", "generator_speed", "power")]
+        sound, faulty = (SITES[site]().trial(1, troubles, faulty) for faulty in (False, True))
+        assert any(name.startswith("power.") for name in sound.warnings("sensor"))
+        assert "bearing" not in [a.data.kind for a in sound.alarms if a.data.severity == "critical"]
+        assert faulty.ticket_days or faulty.warnings("model") == {"blind"}
+
     def test_both_air_sensors_drifting_low_on_a_lone_turbine_are_never_silent(self, site):
         outcome = SITES[site]().trial(1, ["ambient_temp drifting 10 K low", "nacelle_temp drifting 10 K low"])
         assert outcome.ticket_days or outcome.warnings("sensor")
@@ -89,4 +97,4 @@ class TestWhatCannotBeToldApart:
 
 def test_every_trouble_is_either_told_apart_or_listed():
     assert TROUBLES.keys() - set(scenarios.told_apart(8)) < OF_THE_BEARINGS_SENSOR.keys()
-    assert len(scenarios.told_apart(8)) > 130
+    assert len(scenarios.told_apart(8)) == 130

@@ -51,6 +51,15 @@ def test_a_sensor_ticket_ranks_above_healthy_turbines(farm):
     assert ranked_components(farm.replay(turbines), ())[0].name == last.name
 
 
+def test_a_blind_turbine_is_shown_as_blind_and_says_why(farm, tmp_path):
+    turbines = copy.deepcopy(farm.days(30))
+    turbines[farm.ids[3]].values[-10 * 144 :, SIGNALS.index("main_bearing_temp")] = 20.25
+    write_report(tmp_path, farm.replay(turbines))
+    texts = list(filter(None, Page(tmp_path / "report.html").texts))
+    assert "main_bearing_temp held one value" in texts[texts.index("T04 is blind.") + 1]
+    assert texts[texts.index("Also open") + 1 :][:2] == ["T04", "blind"]
+
+
 def test_ids_and_remarks_stay_text(farm, tmp_path):
     name, remarks = '"><img src=x>{{7*7}}', "<script>alert(1)</script>"
     bundle = msgspec.structs.replace(farm.catalog().models[farm.ids[2]][0].bundle, turbine=name)

@@ -76,7 +76,8 @@ def summary(
 ):
     """The bearing is `k` too warm. `off` says by how much each sensor misleads a view that reads it alone.
 
-    `lost` are sources or detectors that give nothing, and `flags` each weekly detector's warm samples.
+    `lost` are sources or detectors that give nothing, and `flags` each weekly detector's flagged samples,
+    which are cool ones if negative.
     """
     pairs_k = np.array(
         [
@@ -95,7 +96,7 @@ def summary(
     for name in ("ann", "pca"):
         warm = (flags or {}).get(name, 0)
         seen[name] = DetectorDay(
-            Sighting.single(expected_c + k, k), Tally(144, warm, warm, round(144_000 * k))
+            Sighting.single(expected_c + k, k), Tally(144, abs(warm), max(warm, 0), round(144_000 * k))
         )
     for name in set(lost) & set(seen):
         seen[name] = DetectorDay(None, Tally())

@@ -45,7 +45,7 @@ FaustDriver._is_current = drop_every_third
 
 
 def test_an_unexpected_error_ends_the_worker_and_loses_nothing(rig, farm):
-    broken = patched_worker(rig, "from bearingwatch.stream.engine import turbine\nturbine.step = None")
+    broken = patched_worker(rig, "from bearingwatch.stream.engine.turbine import stage\nstage.step = None")
     rig.send(rig.messages(farm.eventful(20)))
     assert broken.process.wait(60) == 1
     assert "unexpected error" in broken.log

@@ -11,7 +11,9 @@ from tests.support.rig import eventually
 
 
 def turbines_shown(worker):
-    return {sample.labels["turbine"] for sample in worker.series("indicator", detector="ann")}
+    return {
+        sample.labels["turbine"] for sample in worker.series("last_scored_timestamp_seconds", detector="ann")
+    }
 
 
 def test_a_turbines_series_leave_a_worker_with_its_partition(rig, farm):

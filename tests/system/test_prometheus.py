@@ -108,7 +108,7 @@ def scene(tmp_path_factory, addresses, farm):
 
 def test_promtool_passes_the_workers_metrics(scene):
     for text in scene.metrics:
-        assert "bearingwatch_indicator{" in text, "each worker should have turbines"
+        assert "bearingwatch_last_scored_timestamp_seconds{" in text, "each worker should have turbines"
         promtool("check", "metrics", stdin=text)
 
 

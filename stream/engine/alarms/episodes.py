@@ -1,6 +1,7 @@
 """An episode is one ticket: raised, perhaps escalated, then cleared, under one alarm id."""
 
 import hashlib
+import re
 from dataclasses import dataclass
 from typing import NamedTuple
 from urllib.parse import quote
@@ -148,6 +149,10 @@ def end_of(day: int) -> int:
 
 def _shorten(text: str, length: int) -> str:
     return text if len(text) <= length else text[: length - 1] + "~"
+
+
+def could_be_an_id(text: str) -> bool:
+    return re.fullmatch("[0-9a-f]{20}", text) is not None
 
 
 def _derive_id(*parts: str | int) -> str:

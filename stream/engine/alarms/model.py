@@ -9,7 +9,6 @@ from bearingwatch.models.series.timegrid import as_text
 from ...config import Alarms
 from ...events import Alarm, Change, Evidence
 from ..farm.assessment import Assessment
-from ..farm.ledger import MarkKind
 from ..farm.standing import BLIND_DAYS
 from ..farm.state import Logbook
 from . import sensor
@@ -47,9 +46,9 @@ def judge(
     return None
 
 
-def after_report(subject: Subject, book: Logbook, mark: MarkKind, time_s: int) -> list[Alarm]:
+def after_report(subject: Subject, book: Logbook, time_s: int) -> list[Alarm]:
     misfit = _reported(book)
-    if mark == "sensor_sound" or misfit is None:
+    if misfit is None:
         return []
     if (episode := book.episodes.open.get("model")) is None:
         return [_ask_for_retraining(subject, book, misfit, time_s)]
@@ -136,7 +135,7 @@ def _ending(name: str, episode: Episode, book: Logbook, farm: FarmTrend) -> Word
         description = f"The {name} is hotter than the farm's shift can excuse, and has a ticket."
         return Wording("not to be retrained", description, "Do not retrain on these days.")
     fits = {
-        "farm_shift": drift.settled(farm.shared_k),
+        "farm_shift": drift.settled(farm.shared_k or standing.coolness_k),
         "runs_cooler": drift.settled(standing.coolness_k),
         "abstaining": sum(standing.sight.abstentions) < _SEEING_DAYS,
         "no_fault_found": not standing.accepted_k,

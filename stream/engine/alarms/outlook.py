@@ -24,15 +24,15 @@ def update(
 ) -> Forecast | None:
     """Add the day to the component's track. `severity` is that of its bearing episode, if it has one."""
     settings, before = catalog.config.prognosis, book.forecast
-    day = Day(today.day, today.excess_k, summary.components[today.component].target, summary.hourly)
+    day = Day(today.day, today.tracked_k, summary.components[today.component].target, summary.hourly)
     book.track.add(day, severity in ("warning", "critical"), settings)
     if severity is None:
         return None
-    if today.excess_k is not None or before is None:
+    if today.tracked_k is not None or before is None:
         return forecaster.forecast(book.track, catalog.forecasters.get(today.component), settings)
     # With no new evidence, a bearing that ran has a day less, and one that stood still has not.
     energy_gwh = 0.0 if math.isnan(day.energy_gwh) else day.energy_gwh
-    return before.after_a_day(energy_gwh) if today.abstained else before
+    return before.after_a_day(energy_gwh) if today.abstained or today.excess_k is not None else before
 
 
 def is_due(forecast: Forecast | None, settings: PrognosisSettings) -> bool:

@@ -42,6 +42,11 @@ class Assessment(Struct, frozen=True, gc=False):
         return None if self.residual_k is None else self.residual_k - self.shared_k
 
     @property
+    def tracked_k(self) -> float | None:
+        """The excess for the forecast. That of a detector which has taken over is on a scale of its own."""
+        return None if next(iter(self.indications)) in self.unable else self.excess_k
+
+    @property
     def expected_c(self) -> float | None:
         return (
             None if self.measured_c is None or self.residual_k is None else self.measured_c - self.residual_k

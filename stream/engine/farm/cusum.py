@@ -17,6 +17,7 @@ _LEVEL_DAYS = 5
 _STALE_DAYS = 30
 # An accepted excess is at most this many times the mean of the last days that could show it.
 _FOLLOW_FACTOR, _FOLLOW_DAYS = 1.5, 10
+_NEGLIGIBLE_K = 1.0
 
 
 class Excess(NamedTuple):
@@ -86,13 +87,12 @@ class Cusum(Struct):
         self.alarmed = self.firing or (self.alarmed and self.calm_days < clear_days)
         if over_k > 0:
             self.hot.add(load)
-        elif self.hot.loads and not (self.total or self.alarmed or self.accepted_k):
+        elif not (self.total or self.alarmed or self.accepted_k):
             self.hot = HotLoads()
 
     def _follow_down(self, excess: Excess) -> None:
         if self.accepted_k and self.hot.would_show_at(excess.load):
             self.since_accepted_k = [*self.since_accepted_k[1 - _FOLLOW_DAYS :], excess.kelvins]
             if len(self.since_accepted_k) == _FOLLOW_DAYS:
-                self.accepted_k = min(
-                    self.accepted_k, max(_FOLLOW_FACTOR * fmean(self.since_accepted_k), 0.0)
-                )
+                self.accepted_k = min(self.accepted_k, _FOLLOW_FACTOR * fmean(self.since_accepted_k))
+                self.accepted_k = self.accepted_k if self.accepted_k > _NEGLIGIBLE_K else 0.0

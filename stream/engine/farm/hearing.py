@@ -19,8 +19,8 @@ from .state import Logbook
 from .weeks import WeekCount
 
 _AMBIENT = "ambient_temp"
-# A day whose allowance is stretched by this much still counts, but nobody should call it watched.
-_DIM_K = 10.0
+# A day whose allowance has grown by this much still counts, but nobody should call it watched.
+_DIM_K = 8.0
 
 
 class Finding(NamedTuple):
@@ -66,56 +66,49 @@ class Hearing:
         if neighbours.off_farm(self.ambient_c, farm_c):
             self._faults += (SensorFault(_AMBIENT, "off_farm", SLOTS_PER_DAY),)
         self._barred = standing.symptoms.barred(record.day, self._faults)
-        standing.shift.jumped_k += sum(
-            fault.size_k for fault in record.faults if fault.signal == self._target
-        )
+        standing.shift.note(record.faults)
 
         today_c = neighbours_c.value if neighbours_c.witnesses else None
         yesterday_c = standing.farm_ambient_c if standing.day == record.day - 1 else None
         standing.day, standing.farm_ambient_c = record.day, today_c
         weather = None if today_c is None else (today_c, today_c if yesterday_c is None else yesterday_c)
         for name, rules in self._rules.items():
-            if self._can_believe(rules):
-                self._look_through(name, rules, weather)
-            else:
+            if self._void or self._target in self._barred:
                 self._deceived.add(name)
-        if standing.shift.kelvins and self._target not in misled(self._faults):
-            self._faults += (SensorFault(self._target, "jump", 0, standing.shift.kelvins),)
-
-    def _can_believe(self, rules: Rules) -> bool:
-        """A weekly detector has flagged its samples already, so nothing can be taken out of its day."""
-        if self._void or self._target in self._barred:
-            return False
-        if rules.daily:
-            return True
-        suspects = self._barred | self._suspected
-        return suspects.isdisjoint((self._target, *rules.views.sources))
+                continue
+            self._look_through(name, rules, weather)
+            # A weekly detector has flagged its samples already, so nothing can be taken out of its day.
+            suspects = self._barred | self._suspected
+            if rules.weekly and not suspects.isdisjoint((self._target, *rules.views.sources)):
+                self._deceived.add(name)
+                self._choices.pop(name, None)
+        standing_jumps = sorted(standing.shift.signals - misled(self._faults))
+        self._faults += tuple(SensorFault(signal, "jump", 0) for signal in standing_jumps)
 
     def _look_through(self, name: str, rules: Rules, weather: tuple[float, float] | None) -> None:
         sighting, shift = self._record.detectors[name].sighting, self._standing.shift
         if sighting is None or (rules.weekly and not self._record.operated):
             return
         pulls_k = self._standing.pulls_k.setdefault(name, [0.0] * len(rules.views.each))
-        base_k = rules.daily.allowance_k(neighbours=0) if rules.daily else 1.0
         choice, doubted = choose(
-            rules.views, sighting, pulls_k, self._barred, self._suspected, weather, base_k
+            rules.views, sighting, pulls_k, self._barred, self._suspected, weather, _base_k(rules)
         )
-        self._barred = self._barred.union(doubted)
+        self._barred.update(doubted)
         self._faults += tuple(SensorFault(signal, "disagrees", SLOTS_PER_DAY) for signal in doubted)
         if choice:
             expected_c = sighting.measured_c - choice.residual_k
-            if not self._choices:
-                shift.settle(choice.residual_k, expected_c)
+            if name == next(iter(self._rules)):
+                shift.settle(self._target, rules.views.names(choice.reads), choice.residual_k, expected_c)
             self._choices[name] = shift.removed_from(choice, expected_c)
 
     def testimony(self) -> dict[str, float]:
-        """Its residuals, by daily detector. A bearing that is itself in doubt is no witness."""
+        """Its residuals, by detector. A bearing that is itself in doubt is no witness."""
         standing = self._standing
         suspect = standing.accepted_k or any(cusum.firing for cusum in standing.sums.values())
-        doubted = self._faults and misled(self._faults).intersection(self._book.main_signals)
+        doubted = misled(self._faults).intersection(self._book.main_signals)
         if suspect or doubted or standing.replaced_day is not None:
             return {}
-        return {name: choice.residual_k for name, choice in self._choices.items() if self._rules[name].daily}
+        return {name: choice.residual_k for name, choice in self._choices.items()}
 
     def conclude(self, settings: Alarms, shared: Mapping[str, Word]) -> Finding:
         """`shared` is what the neighbours' residuals have in common, by detector."""
@@ -134,12 +127,13 @@ class Hearing:
             else:
                 indications[name] = self._count(settings, name, rules, load)
 
-        counts = not self._void and (record.operated or bool(self._choices))
-        seeing = [name for name, choice in self._choices.items() if choice.stretch_k < _DIM_K]
+        counts = bool(self._choices) or (record.operated and not self._void)
+        seeing = list(filter(self._sees, self._rules))
         if counts:
             missed = standing.sight.missed
             standing.sight.missed = {n: 0 if n in seeing else missed.get(n, 0) + 1 for n in self._rules}
         unable = standing.sight.unable
+        standing.forget_calm(unable)
         lead = next((name for name in self._rules if name not in unable), "")
         if counts:
             standing.sight.add_day(record.day, lead in seeing, self._faults)
@@ -148,8 +142,11 @@ class Hearing:
 
         measured_c = residual_k = allowance_k = None
         shared_k, judged_by = 0.0, tuple[str, ...]()
-        if lead in seeing and (sighting := record.detectors[lead].sighting):
-            choice = self._choices[lead]
+        if (
+            lead in seeing
+            and (choice := self._choices.get(lead))
+            and (sighting := record.detectors[lead].sighting)
+        ):
             measured_c, residual_k = sighting.measured_c - standing.shift.kelvins, choice.residual_k
             judged_by = self._rules[lead].views.names(choice.reads)
             if excess := excesses.get(lead):
@@ -161,6 +158,13 @@ class Hearing:
             *(judged_by, allowance_k, unable, standing.sight.blind),
         )
 
+    def _sees(self, name: str) -> bool:
+        if choice := self._choices.get(name):
+            base_k = _base_k(self._rules[name])
+            return choice.allowance_k(base_k) < base_k + _DIM_K
+        # Format 1 did not record whether a weekly detector could see that day.
+        return self._record.detectors[name].given is not None
+
     def _count(self, settings: Alarms, name: str, rules: Rules, load: float | None) -> Indication:
         standing, record, today = self._standing, self._record, self._record.detectors[name]
         if today.handed_over:
@@ -170,6 +174,9 @@ class Hearing:
             assert rules.weekly and today.tally, "a detector without a daily rule has a weekly one"
             week = standing.weeks.setdefault(name, WeekCount(rules.weekly.start))
             found = week.add_day(record, today.tally if believed else Tally(), load, rules.weekly, settings)
-        if found.heating and not (believed and record.day >= standing.muted_until):
-            return msgspec.structs.replace(found, heating=False)
-        return found
+        heating = found.heating and believed and record.day >= standing.muted_until
+        return msgspec.structs.replace(found, heating=heating)
+
+
+def _base_k(rules: Rules) -> float:
+    return rules.daily.allowance_k(neighbours=0) if rules.daily else 0.0

@@ -18,10 +18,13 @@ from ..records import DaySummary, FieldReport
 from . import evidence, ranking
 from .assessment import Assessment
 from .hearing import Finding
-from .ledger import Ledger, Mark, oldest_kept
+from .ledger import Mark, oldest_kept
 from .neighbours import QUORUM
+from .standing import Standing
 from .state import FarmState, Logbook
 
+# What the farm shared longer ago than this says nothing of today.
+_TREND_DAYS = 42
 _FIRST = next(iter(DETECTORS))
 
 
@@ -87,7 +90,7 @@ class Judge:
                 if first_day <= summary.day <= book.standing.day and book.ledger.enter(
                     today.record, book.standing
                 ):
-                    book.rules = today.rules
+                    book.ledger.learn(today.model_version, today.rules)
                     self._edited(component, summary.day)
 
     def maintain(self, report: FieldReport) -> None:
@@ -108,7 +111,7 @@ class Judge:
         self.output.alarms += alarms
         if kind:
             self._mark(book, event.component, Mark(event.time_s // DAY_S, kind, report.day))
-            self.output.alarms += model.after_report(subject, book, kind, event.time_s)
+            self.output.alarms += model.after_report(subject, book, event.time_s)
 
     def _mark(self, book: Logbook, component: str, mark: Mark) -> None:
         """At its own date, as far as the ledger has room for that."""
@@ -140,10 +143,14 @@ class Judge:
     def _enter(self, summary: DaySummary, component: str) -> Logbook:
         self.output.changed.add(summary.turbine)
         books, today = self.state.members[summary.turbine].logbooks, summary.components[component]
-        book = books.get(component) or books.setdefault(component, Logbook(today.model_version))
-        if book.model_version != today.model_version:
-            book.ledger, book.standing, book.ranks, book.ranking = Ledger(), book.standing.anew(), {}, None
-        book.model_version, book.target, book.rules = today.model_version, today.target, today.rules
+        if (book := books.get(component)) is None:
+            book = books[component] = Logbook(standing=Standing(model_version=today.model_version))
+        elif book.model_version != today.model_version:
+            mark = Mark(book.standing.day, "new_model", model_version=today.model_version)
+            book.ledger.enter(mark, book.standing)
+            book.standing, book.ranks, book.ranking = book.standing.after(mark), {}, None
+        book.target = today.target
+        book.ledger.learn(today.model_version, today.rules)
         book.ledger.enter(today.record, book.standing)
         return book
 
@@ -174,7 +181,7 @@ class Judge:
 
     def _trend(self, component: str, day: int) -> model.FarmTrend:
         history = reversed(self.state.consensus.get(component, {}).items())
-        words = (said.residuals_k.get(_FIRST) for on, said in history if on <= day)
+        words = (said.residuals_k.get(_FIRST) for on, said in history if 0 <= day - on < _TREND_DAYS)
         shared_k = [
             *islice((word.value for word in words if word and word.witnesses >= QUORUM), drift.WINDOW_DAYS)
         ]

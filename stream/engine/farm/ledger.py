@@ -1,4 +1,4 @@
-"""A component's last months: its day records, and the marks that reports from the field have left.
+"""A component's last months: its day records, and the marks that reports and new models have left.
 
 The ledger is kept in pages, which begin on the same days for every turbine. Each page opens with the
 standing that was brought forward from the days before it, so the oldest can be dropped and nothing that
@@ -10,10 +10,12 @@ from typing import Literal
 
 import msgspec
 
-from ..records import DayRecord
+from bearingwatch.models.series.timegrid import NEVER
+
+from ..records import DayRecord, Rules
 
 PAGE_DAYS, PAGES = 32, 3
-MarkKind = Literal["bearing_replaced", "no_fault_found", "sensor_sound"]
+MarkKind = Literal["bearing_replaced", "no_fault_found", "sensor_sound", "new_model"]
 
 
 class Mark(msgspec.Struct, frozen=True, array_like=True, tag=1):
@@ -21,7 +23,8 @@ class Mark(msgspec.Struct, frozen=True, array_like=True, tag=1):
 
     day: int
     kind: MarkKind
-    reported_day: int  # later than `day` if the turbine's last days were not judged yet
+    reported_day: int = NEVER  # later than `day` if the turbine's last days were not judged yet
+    model_version: str = ""  # of a new model
 
 
 Entry = DayRecord | Mark
@@ -41,10 +44,25 @@ class Page(msgspec.Struct):
 
 class Ledger(msgspec.Struct):
     pages: dict[int, Page] = {}  # by their first day
+    rules: dict[
+        str, dict[str, Rules]
+    ] = {}  # by the versions of the models that made its records, and detector
 
     @property
     def first_day(self) -> int | None:
-        return min((day for page in self.pages.values() for day in page.records), default=None)
+        """Of the present model's records."""
+        changed = max((mark.day for mark in self._new_models()), default=NEVER)
+        return min(
+            (day for page in self.pages.values() for day in page.records if day > changed), default=None
+        )
+
+    def learn(self, model_version: str, rules: dict[str, Rules]) -> None:
+        """The present model's rules. An earlier one's are kept for as long as its records may be."""
+        self.rules.pop(model_version, None)
+        self.rules = dict([*self.rules.items(), (model_version, rules)][-1 - len(self._new_models()) :])
+
+    def _new_models(self) -> list[Mark]:
+        return [mark for page in self.pages.values() for mark in page.marks if mark.kind == "new_model"]
 
     def enter(self, entry: Entry, standing: msgspec.Struct) -> bool:
         """Whether it is news. A record takes the place of the one that its day had."""

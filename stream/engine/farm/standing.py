@@ -1,5 +1,7 @@
 """All that a component's ledger adds up to. `evidence` advances it, and can work it out anew."""
 
+from collections.abc import Iterable
+
 from msgspec import Struct, field
 
 from bearingwatch.models.detectors import drift
@@ -8,7 +10,8 @@ from bearingwatch.models.series.timegrid import NEVER
 
 from .cusum import Cusum
 from .ledger import Mark
-from .trust import Shift, Symptoms
+from .shift import Shift
+from .trust import Symptoms
 from .weeks import WeekCount
 
 BLIND_DAYS = 7
@@ -39,11 +42,12 @@ class Sight(Struct):
         if judged:
             self.judged_day = day
         else:
-            self.hindered_by = tuple(fault for fault in faults if fault.is_grave)
+            self.hindered_by = tuple(fault for fault in faults if fault.is_grave or fault.misleads)
 
 
 class Standing(Struct):
     day: int = NEVER  # of the last record
+    model_version: str = ""
     # These are of the sensors, and outlast a model or a bearing.
     symptoms: Symptoms = field(default_factory=Symptoms)
     sight: Sight = field(default_factory=Sight)
@@ -68,15 +72,21 @@ class Standing(Struct):
         """The excess over the last judged days."""
         return next((cusum.level_k for cusum in self.sums.values()), None)
 
-    def anew(self) -> "Standing":
-        return Standing(self.day, self.symptoms, self.sight, self.farm_ambient_c)
+    def forget_calm(self, detectors: Iterable[str]) -> None:
+        """A detector that has lost sight knows nothing of what has happened since."""
+        for name in detectors:
+            if name in self.sums:
+                self.sums[name].calm_days = 0
+            if name in self.weeks:
+                self.weeks[name].calm_weeks = 0
 
     def after(self, mark: Mark) -> "Standing":
         day = max(mark.day, mark.reported_day)
-        if mark.kind == "bearing_replaced":
-            renewed = self.anew()
-            renewed.replaced_day = day
-            return renewed
+        if mark.kind in ("new_model", "bearing_replaced"):
+            version, shift = mark.model_version or self.model_version, self.shift.in_doubt()
+            anew = Standing(self.day, version, self.symptoms, self.sight, self.farm_ambient_c, shift=shift)
+            anew.replaced_day = day if mark.kind == "bearing_replaced" else None
+            return anew
         if mark.kind == "no_fault_found":
             self.sums = {name: cusum.accepted() for name, cusum in self.sums.items()}
             self.muted_until = day + _MUTED_DAYS

@@ -15,11 +15,9 @@ from .standing import Standing
 
 
 class Logbook(Struct):
-    """One component. Its ledger starts anew with a new model, and its episodes outlast that."""
+    """One component. Its evidence starts anew with a new model or bearing. Its episodes outlast that."""
 
-    model_version: str
     target: str = ""
-    rules: dict[str, Rules] = {}
     ledger: Ledger = field(default_factory=Ledger)
     standing: Standing = field(default_factory=Standing)  # a cache: it follows from the farm's ledgers
     episodes: Episodes = field(default_factory=Episodes)
@@ -30,6 +28,14 @@ class Logbook(Struct):
     ranking: Ranking | None = None
     # The forest's three hourly means as float32, by day.
     hours: dict[int, bytes] = {}
+
+    @property
+    def model_version(self) -> str:
+        return self.standing.model_version
+
+    @property
+    def rules(self) -> dict[str, Rules]:
+        return self.ledger.rules.get(self.model_version, {})
 
     @property
     def main_signals(self) -> tuple[str, ...]:

@@ -6,7 +6,7 @@ import numpy as np
 
 from bearingwatch.models.detectors.base import MIN_DAY_SLOTS
 from bearingwatch.models.detectors.views import Sighting
-from bearingwatch.models.series.sensors import Days, SensorFault
+from bearingwatch.models.series.sensors import Days, Motion, SensorFault
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import SLOTS_PER_DAY
 
@@ -40,7 +40,10 @@ def sum_up(catalog: Catalog, turbine: TurbineId, state: TurbineState, first_open
                 ]
                 faults += [fault for name in model.watched for fault in found[name].get(at, ())]
                 bundle, seen = model.bundle, _seen(model, state.components[model.bundle.component], day)
-                record = DayRecord(day, running[at], resting[at], ambient_c, seen, tuple(faults))
+                faults += (stuck := _stuck_at_rest(model, state, day, motion, at))
+                record = DayRecord(
+                    day, running[at], 0 if stuck else resting[at], ambient_c, seen, tuple(faults)
+                )
                 components[bundle.component] = ComponentDay(
                     bundle.version, bundle.target, model.rules, record
                 )
@@ -52,6 +55,18 @@ def sum_up(catalog: Catalog, turbine: TurbineId, state: TurbineState, first_open
 def mean_ambient_c(hourly_c: np.ndarray) -> float | None:
     known = [value for value in hourly_c.tolist() if value == value]
     return round(sum(known) / len(known), 2) if len(known) >= _MIN_AMBIENT_HOURS else None
+
+
+def _stuck_at_rest(model: Model, state: TurbineState, day: int, motion: Motion, at: int) -> list[SensorFault]:
+    """Speeds and power that all hold a value of rest are contradicted only by a part that stays warm."""
+    first = state.components[model.bundle.component].detectors[next(iter(model.rules))].days.get(day, Tally())
+    if first.scored or first.warm < SLOTS_PER_DAY // 2 or motion.running[at].any():
+        return []
+    return [
+        SensorFault(name, "frozen", first.warm)
+        for name in model.watched
+        if name in motion.still and motion.still[name][at]
+    ]
 
 
 def _forget_before(state: TurbineState, day: int, row: int) -> None:

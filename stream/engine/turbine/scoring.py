@@ -65,7 +65,7 @@ def _tally_many(state: DetectorState, slots: Ints, measured_c: Floats, scores: S
     terms[3], terms[4] = np.rint(scores.excess_k[scored] * 1000), np.rint(measured_c[scored] * 1000)
     state.latest = Latest(int(slots[scored[-1]]), int(terms[4, -1]), int(terms[3, -1]))
     if scores.judged is not None:
-        terms *= scores.judged[scored]
+        terms[[0, 3, 4]] *= scores.judged[scored]
     starts = np.flatnonzero(np.concatenate(([True], days[1:] != days[:-1])))
     return list(zip(days[starts].tolist(), np.add.reduceat(terms, starts, axis=1).T.tolist(), strict=True))
 
@@ -76,7 +76,12 @@ def _tally_one(state: DetectorState, slots: Ints, measured_c: Floats, scores: Sc
     if math.isnan(excess_k):
         return []
     latest = state.latest = Latest(slots.item(), round(measured_c.item() * 1000), round(excess_k * 1000))
-    sums = Tally(1, int(flagged != 0), int(flagged > 0), latest.excess_mk, latest.measured_mk)
-    return [
-        (latest.slot // SLOTS_PER_DAY, sums if scores.judged is None or scores.judged.item() else Tally())
-    ]
+    judged = scores.judged is None or scores.judged.item()
+    sums = Tally(
+        int(judged),
+        int(flagged != 0),
+        int(flagged > 0),
+        latest.excess_mk * judged,
+        latest.measured_mk * judged,
+    )
+    return [(latest.slot // SLOTS_PER_DAY, sums)]

@@ -14,6 +14,7 @@ from bearingwatch.models.series.signals import Floats, Ints, Readings, TurbineId
 from bearingwatch.models.series.timegrid import DAY_S, SLOT_S, SLOTS_PER_DAY
 
 from ...events import Alarm, Maintenance
+from ..alarms.episodes import could_be_an_id
 from ..catalog import Catalog, Model
 from ..records import DaySummary, FieldReport
 from .days import sum_up
@@ -110,12 +111,10 @@ def _reach_replacement(catalog: Catalog, turbine: TurbineId, state: TurbineState
 
 def _pass_on(catalog: Catalog, model: Model, state: TurbineState, report: FieldReport) -> TurbineOutput:
     overheat = _component_for(state, model).overheat
-    named = report.event.alarm_id in overheat.alarm_ids
-    alarms = (
-        _overheat(catalog, model).maintain(overheat, report.event)
-        if named or not report.event.alarm_id
-        else []
-    )
+    named, alarm_id = report.event.alarm_id in overheat.alarm_ids, report.event.alarm_id
+    # A replacement that names the bearing's ticket ends an overheat too, and only the farm knows that id.
+    plausible = not alarm_id or could_be_an_id(alarm_id)
+    alarms = _overheat(catalog, model).maintain(overheat, report.event) if plausible else []
     return TurbineOutput(_NO_VERDICTS, [msgspec.structs.replace(report, names_overheat=named)], alarms)
 
 

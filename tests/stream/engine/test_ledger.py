@@ -24,13 +24,18 @@ SPELLS = [
 ]
 
 
-def story(seed, days):
+def story(seed, days, retrained=False):
     """By day and turbine."""
     rng, spells = np.random.default_rng(seed), [{}] * 4
     for day in range(MONDAY, MONDAY + days):
         spells = [SPELLS[rng.integers(len(SPELLS))] if rng.random() < 0.1 else spell for spell in spells]
         yield [
-            summary(f"T{n + 1}", day, **spell | {"k": spell.get("k", 0) + rng.normal(0, 1)})
+            summary(
+                f"T{n + 1}",
+                day,
+                version=str(retrained * day // (40 + 30 * n) % 2),
+                **spell | {"k": spell.get("k", 0) + rng.normal(0, 1)},
+            )
             for n, spell in enumerate(spells)
         ]
 
@@ -42,7 +47,7 @@ def standings(state):
 @pytest.mark.parametrize("seed", range(4))
 def test_the_running_standings_equal_the_function_of_the_ledgers(seed):
     bench, rng = Bench(3), np.random.default_rng(seed)
-    for number, summaries in enumerate(story(seed, 200)):
+    for number, summaries in enumerate(story(seed, 200, retrained=seed % 2)):
         bench.feed(summaries)
         bench.day += 1
         if rng.random() < 0.1:
@@ -65,7 +70,7 @@ def test_a_day_that_comes_late_or_is_corrected_leaves_the_evidence_of_a_tidy_fee
     held = range(95, 129) if mishap == "late" else range(95, 120)
     for number, (first, *others) in enumerate(days[:-1]):
         if number in held:
-            wrong = [summary("T1", first.day, 4)] * (mishap == "corrected")
+            wrong = [summary("T1", first.day, 4, version="0")] * (mishap == "corrected")
             untidy.feed([*wrong, *others, GraceOver("farm", first.day)])
         else:
             untidy.feed([first, *others])

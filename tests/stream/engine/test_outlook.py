@@ -80,18 +80,18 @@ def test_a_steady_excess_has_no_trend_and_stays_a_warning(farm):
 
 
 def test_days_without_evidence_count_down_only_if_the_turbine_ran(farm, worn):
-    def medians(signals, value):
+    def medians(**readings):
         values = worn.values.copy()
-        for signal in signals:
-            values[worn.time_s >= farm.day(80), SIGNALS.index(signal)] = value
+        for signal, value in readings.items():
+            values[worn.time_s >= farm.day(80), SIGNALS.index(signal)] *= value
         result = run(farm, between(Readings(worn.time_s, values), 0, farm.day(92)))
         return [day.forecast.days[1] for day in result.assessments[-9:]]
 
-    blind, stopped = (
-        medians(["main_bearing_temp"], float("nan")),
-        medians(["power", "rotor_speed", "generator_speed"], 0),
-    )
+    blind = medians(main_bearing_temp=float("nan"))
+    taken_over = medians(power=float("nan"), rotor_speed=float("nan"), generator_speed=float("nan"))
+    stopped = medians(power=0, rotor_speed=0, generator_speed=0, main_bearing_temp=0.35)
     assert 5 <= round(blind[0] - blind[-1]) <= 8
+    assert 5 <= round(taken_over[0] - taken_over[-1]) <= 8
     assert stopped[0] == stopped[-1]
 
 

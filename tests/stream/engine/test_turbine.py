@@ -1,3 +1,4 @@
+from datetime import UTC, datetime
 from itertools import pairwise
 
 import msgspec
@@ -11,6 +12,7 @@ from bearingwatch.stream.engine.catalog import Catalog
 from bearingwatch.stream.engine.turbine import stage as turbine
 from bearingwatch.stream.engine.turbine.conform import conform
 from bearingwatch.stream.engine.turbine.state import TurbineState
+from bearingwatch.stream.events import Maintenance
 from bearingwatch.stream.service import rows
 from tests.support.farm import between, comparable, heated
 
@@ -117,6 +119,28 @@ class TestOverheat:
         assert (raised.data.onset, raised.time) == ("2024-01-10T00:00:00Z", "2024-01-10T00:10:00Z")
         assert (cleared.change, cleared.time) == ("cleared", "2024-01-11T02:00:00Z")
         assert cleared.data.alarm_id == raised.data.alarm_id
+
+    @pytest.mark.parametrize("kind", ["no_fault_found", "bearing_replaced"])
+    def test_a_report_clears_it_unless_it_names_an_unknown_alarm(self, farm, kind):
+        readings, catalog = heated(farm.days(2.5)[farm.ids[0]], 80, farm.day(2.4)), farm.catalog()
+        state, _, (raised,) = run(catalog, farm.ids[0], readings)
+        time = datetime.fromtimestamp(farm.day(2.5), UTC)
+        unknown, named = (
+            turbine.maintain(catalog, state, Maintenance("T01", kind, time, "simulated", alarm_id=alarm_id))
+            for alarm_id in ("unknown", raised.data.alarm_id)
+        )
+        assert (unknown.alarms, unknown.onward[0].names_overheat) == ([], False)
+        assert ([alarm.change for alarm in named.alarms], named.onward[0].names_overheat) == (
+            ["cleared"],
+            True,
+        )
+
+    def test_so_does_a_replacement_that_names_the_bearings_ticket(self, farm):
+        readings, catalog = heated(farm.days(2.5)[farm.ids[0]], 80, farm.day(2.4)), farm.catalog()
+        time, ticket = datetime.fromtimestamp(farm.day(2.5), UTC), "0123456789abcdef0123"
+        report = Maintenance("T01", "bearing_replaced", time, "simulated", alarm_id=ticket)
+        (cleared,) = turbine.maintain(catalog, run(catalog, farm.ids[0], readings)[0], report).alarms
+        assert cleared.change == "cleared"
 
     def test_one_spike_or_an_impossible_value_raises_nothing(self, alarms):
         assert alarms((80, 0, 1), (900, 10, 30)) == []

@@ -1,6 +1,14 @@
 """When a bearing episode opens, grows and clears."""
 
+import numpy as np
+import pytest
+
+from bearingwatch.models.detectors.daily_rule import DailyRule
 from bearingwatch.models.prognosis.settings import PrognosisSettings
+from bearingwatch.models.series.signals import TurbineId
+from bearingwatch.stream.engine.alarms.episodes import Subject, Wording
+from bearingwatch.stream.engine.farm.assessment import Ranking
+from bearingwatch.stream.engine.records import Indication
 from tests.support.bench import AMBIENT, NACELLE, Bench
 
 TICKET, CLEARED = "bearing raised warning", "bearing cleared warning"
@@ -22,6 +30,18 @@ def test_no_fewer_than_three_days_fire_however_hot():
     assert bench.run(1, 9) == [TICKET]
     assert (bench.last.onset, bench.last.evidence["thermal"].firing) == ("2024-01-06T00:00:00Z", True)
     assert bench.today.allowance_k == 3
+
+
+def test_a_noisy_turbines_allowance_and_threshold_are_its_own():
+    assert DailyRule(spread_k=4, threshold=6).allowance_k(neighbours=5) == 4
+    quiet = np.zeros(360)
+    assert (DailyRule.fit(quiet, 2).threshold, DailyRule.fit(np.r_[quiet, [4] * 12], 2).threshold) == (6, 15)
+
+
+def test_a_sum_that_has_not_fired_has_no_weeks_of_heat():
+    bench = Bench()
+    bench.run(2, 5)
+    assert bench.today.indications["thermal"].heating_weeks == 0
 
 
 def test_a_cool_past_buys_no_credit():
@@ -110,6 +130,14 @@ def test_one_hot_day_at_a_low_load_does_not_lower_that_bar():
     assert bench.run(1, 6, load=0.1) + bench.run(60, load=0.3) == []
 
 
+def test_the_hot_days_before_it_fired_count_too():
+    bench = Bench()
+    assert bench.run(2, 5.5, load=0.2) + bench.run(1, 2.9) + bench.run(1, 5.5) + bench.run(24, load=0.3) == [
+        TICKET,
+        CLEARED,
+    ]
+
+
 def test_a_fault_that_showed_in_storms_alone_can_still_clear():
     assert ticketed(load=1.0).run(25, load=0.7) == [CLEARED]
 
@@ -128,9 +156,9 @@ def test_a_turbine_at_rest_is_never_calm():
 
 
 def test_a_view_too_blunt_to_see_the_fault_does_not_clear_it():
-    bench = ticketed()
-    assert bench.run(60, 4.5, lost=(AMBIENT, NACELLE)) == []
-    assert bench.today.indications["thermal"].value == 12
+    bench = Bench()
+    assert bench.run(4, 5) + bench.run(60, 4.5, lost=(AMBIENT, NACELLE)) == [TICKET]
+    assert bench.today.indications["thermal"].value == 8
     assert bench.run(25, lost=(AMBIENT, NACELLE)) == [CLEARED]
 
 
@@ -190,10 +218,63 @@ class TestOtherDetectors:
         assert ticketed().run(60, 6, lost=("thermal",)) == []
 
     def test_a_ticket_outlives_its_detector_until_the_first_has_been_calm_since(self):
-        bench = Bench()
-        assert bench.run(28) + bench.run(7, 8, lost=("thermal",), flags={"ann": 100}) == [TICKET]
+        bench = Bench(warn_on=("thermal", "ann"))
+        assert bench.run(28) + bench.run(7, 2, flags={"ann": 100}) == [TICKET]
         assert bench.run(10, lost=("ann",)) == []
         assert bench.run(10, lost=("ann",)) == [CLEARED]
+
+    @pytest.mark.parametrize("warn_on", ["thermal", "ann"])
+    def test_calm_from_before_a_detector_lost_sight_clears_nothing(self, warn_on):
+        bench, first = Bench(warn_on=(warn_on,)), ("thermal", "ann", "pca")[warn_on == "ann" :]
+        day = {"detectors": first}
+        assert bench.run(63, **day) + bench.run(14, 8, lost=first[:1], flags={first[1]: 100}, **day) == [
+            TICKET
+        ]
+        assert CLEARED not in bench.run(35, 8, lost=first, **day) + bench.run(7, lost=first[1:], **day)
+
+    def test_samples_that_are_too_cool_are_no_heat(self):
+        bench = Bench()
+        assert bench.run(7, -8, flags={"ann": -144}, detectors=("ann", "pca")) == []
+        assert (bench.today.indications["ann"].status, bench.today.indications["ann"].excess_k) == (
+            "firing",
+            -8,
+        )
+
+    def test_a_watch_does_not_keep_the_model_from_being_retrained(self):
+        assert Bench().run(20, -5, flags={"pca": 100}) == ["bearing raised watch", "model raised watch"]
+
+    def test_a_ticket_of_the_ensembles_clears_by_the_first_detector_once_the_farm_is_too_small(self):
+        bench = Bench(warn_on=("ensemble",))
+        bench.run(1)
+        for status in ("firing", *["too_few_turbines"] * 21):
+            bench.book.ranking = Ranking(
+                bench.day, None, Indication(status, None, 0.85, heating=status == "firing")
+            )
+            bench.run(1, 1)
+        assert [(alarm.change, alarm.data.severity) for alarm in bench.alarms] == [
+            ("raised", "warning"),
+            ("cleared", "warning"),
+        ]
+
+
+class TestWording:
+    def test_a_ticket_gives_the_heat_the_neighbours_share_and_each_detectors_word(self):
+        bench = Bench(1)
+        bench.run(6, 5.2, {"k": 2})
+        assert bench.last.description.startswith(
+            "The main bearing of farm/T1 has run hot since 2024-01-01, lately 4.2 K above expected. "
+            "On 2024-01-05 it averaged 35.2 °C, 5.2 K above the expected 30.0 °C; "
+            "its neighbours account for +1.0 K. Detectors that agree: thermal. Not firing: ann, pca."
+        )
+
+    def test_a_title_fits_and_gives_a_long_name_ten_characters(self):
+        def title(turbine, component):
+            subject = Subject(TurbineId("", turbine), component, "", {})
+            episode = subject.open("bearing", "watch", 0, 0)
+            return subject.event("raised", episode, 0, Wording("running hot", "", ""), {}).data.title
+
+        assert title("T1", "y" * 64) == f"T1 {'y' * 24}~ running hot"
+        assert title("x" * 64, "y" * 64) == f"{'x' * 9}~ {'y' * 16}~ running hot"
 
 
 class TestTheHorizon:
@@ -210,6 +291,11 @@ class TestTheHorizon:
     def test_also_after_heat_has_made_it_critical(self):
         bench = Bench(prognosis=PrognosisSettings(limit_k=25, planning_horizon_days=20))
         assert self.wearing(bench, 200) == [TICKET, *["bearing escalated critical"] * 2]
+
+    def test_the_forecast_stays_through_calm_days(self):
+        bench = ticketed()
+        bench.run(3, load=0.1)
+        assert bench.today.forecast
 
     def test_a_watch_is_never_due(self):
         bench = Bench(prognosis=PrognosisSettings(), warn_on=("pca",))

@@ -15,6 +15,13 @@ def test_what_the_farm_shares_is_excused_and_asks_for_a_look_at_the_model():
     assert bench.run(4) == ["model cleared watch"]
 
 
+def test_that_watch_ends_too_where_the_witnesses_have_become_too_few():
+    bench = Bench(2)
+    assert bench.run(30, 5, {"k": 5}) == ["model raised watch"]
+    bench.report("bearing_replaced", turbine="T2")
+    assert bench.run(60) == ["model cleared watch"]
+
+
 def test_two_turbines_are_no_farm_that_could_shift():
     assert Bench(1).run(30, 5.5, {"k": 5.5}) == []
 
@@ -92,7 +99,7 @@ class TestRunningCool:
         assert bench.run(20, -5) + bench.run(5, 8) == ["model raised watch", TICKET]
 
     def test_warm_neighbours_do_not_make_it_cool(self):
-        assert Bench(2).run(30, 0, {"k": 2.9}) == []
+        assert Bench(2).run(30, -2, {"k": 2.9}) == []
 
     def test_nor_does_what_the_farm_shares(self):
         assert Bench(1).run(30, -4, {"k": -4}) == []
@@ -109,7 +116,7 @@ class TestTheFarmsAmbient:
         assert Bench(1).run(5, ambient_c=2, lost=("farm_ambient",)) == []
 
     def test_it_serves_a_turbine_that_has_lost_its_own(self):
-        bench, lost = Bench(2), {"lost": (AMBIENT, NACELLE), "ambient_c": None}
+        bench, lost = Bench(3), {"lost": (AMBIENT, NACELLE), "ambient_c": None}
         assert bench.run(7, 6, **lost) == [TICKET]
         assert (bench.today.judged_by, bench.today.residual_k) == (
             ("power", "farm_ambient"),

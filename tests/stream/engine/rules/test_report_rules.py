@@ -1,7 +1,12 @@
 """Reports from the field."""
 
+from datetime import UTC, datetime
+from types import SimpleNamespace
+
 import pytest
 
+from bearingwatch.stream.engine.records import FieldReport
+from bearingwatch.stream.events import Maintenance
 from tests.support.bench import BEARING, NACELLE, Bench, fault
 from tests.support.farm import comparable
 
@@ -30,8 +35,8 @@ class TestNoFaultFound:
 
     def test_the_accepted_excess_follows_the_bearing_back_down(self, bench):
         bench.report("no_fault_found")
-        assert bench.run(9, -1) == []
-        assert bench.run(3, -1) == ["model cleared watch"]
+        assert bench.run(9, 0.4) == []
+        assert bench.run(3, 0.4) == ["model cleared watch"]
         assert bench.run(30, 2.9) == []
         assert bench.run(4, 6) == [TICKET]
 
@@ -48,6 +53,16 @@ class TestNoFaultFound:
         bench.report("no_fault_found")
         assert bench.run(28, 8.7, flags={"ann": 144}) == []
         assert bench.run(1, 8.7, flags={"ann": 144}) == ["bearing raised watch"]
+
+    def test_they_do_so_after_one_that_format_1_passed_on_without_its_day(self, bench):
+        time = datetime.fromtimestamp(bench.day * 86_400, UTC)
+        bench.feed([FieldReport(Maintenance("T1", "no_fault_found", time, "farm"))])
+        assert bench.run(20, 8.7, flags={"ann": 144}) == []
+
+    def test_it_needs_no_view_to_have_judged(self):
+        bench, day = Bench(), {"lost": ("thermal",), "flags": {"ann": 144}}
+        bench.run(7, 8, **day)
+        assert bench.report("no_fault_found") + bench.run(20, 8, **day) == [CLEARED]
 
     def test_a_late_report_accepts_the_heat_of_its_own_day(self):
         bench = Bench()
@@ -102,6 +117,21 @@ class TestReplacement:
     def test_it_clears_the_bearings_ticket_whichever_episode_it_names(self, bench):
         bench.run(3, 8.7, faults=[fault(NACELLE, "missing")])
         assert bench.report("bearing_replaced", alarm_id=bench.last.alarm_id) == [CLEARED, RETRAIN]
+
+    def test_it_ends_a_ticket_that_was_escalated_after_it(self, bench):
+        assert bench.run(10, 12) + bench.report("bearing_replaced", days_ago=12) == [
+            "bearing escalated critical",
+            "bearing cleared critical",
+            RETRAIN,
+        ]
+        assert "was replaced" in bench.alarms[-2].data.description
+
+    def test_one_from_within_the_training_data_resets_nothing(self):
+        bench = Bench()
+        bench.run(2, 6)
+        bundle = SimpleNamespace(component="main_bearing", trained_until_s=(bench.day + 1) * 86_400)
+        bench.catalog.models["farm", "T1"] = [SimpleNamespace(bundle=bundle)]
+        assert bench.report("bearing_replaced") + bench.run(1, 6) == [TICKET]
 
     def test_one_from_before_the_fault_is_old_news(self, bench):
         before = comparable(bench.book)

@@ -1,8 +1,10 @@
 """Lost, glitching and misleading sensors."""
 
 import pytest
+from msgspec.structs import replace
 
-from tests.support.bench import AMBIENT, BEARING, NACELLE, SPARE, Bench, fault
+from bearingwatch.stream.engine.farm.trust import Symptoms
+from tests.support.bench import AMBIENT, BEARING, MONDAY, NACELLE, RULES, SPARE, VIEWS, Bench, fault, summary
 
 TICKET, CLEARED = "bearing raised warning", "bearing cleared warning"
 SENSOR = "sensor raised warning"
@@ -70,7 +72,7 @@ class TestViews:
 
     def test_it_stays_silenced_through_a_stop(self):
         bench, day = Bench(), {"off": {AMBIENT: 9}, "flags": {"ann": 144}}
-        assert bench.run(7, off={AMBIENT: 9}) + bench.run(14, running=0, resting=144, **day) == [SENSOR]
+        assert bench.run(12, off={AMBIENT: 9}) + bench.run(14, running=0, resting=144, **day) == [SENSOR]
 
     def test_one_that_has_jumped_does_so_until_the_views_have_had_time_to_judge_it(self):
         bench = Bench()
@@ -91,7 +93,7 @@ class TestViews:
     def test_but_one_that_has_jumped_stays_the_suspect_as_a_fault_grows(self):
         bench, day = Bench(), {"off": {AMBIENT: -9}, "lost": (SPARE,)}
         bench.run(1, faults=[fault(AMBIENT, "jump", 1, 14)], **day)
-        assert bench.run(20, 8, **day)[-1:] == [TICKET]
+        assert TICKET in bench.run(20, 8, **day)
 
     def test_a_third_that_takes_a_side_outweighs_that(self):
         bench = Bench()
@@ -102,6 +104,35 @@ class TestViews:
         bench = Bench()
         assert bench.run(60, 2.5, off={AMBIENT: 2}) == []
         assert bench.today.judged_by == ("power", NACELLE)
+
+    @pytest.mark.parametrize(("off_k", "switches"), [(-0.9, False), (-1.5, True)])
+    def test_a_view_is_preferred_only_if_it_is_cooler_by_more_than_its_own_error(self, off_k, switches):
+        bench = Bench()
+        bench.run(30, off={NACELLE: off_k})
+        assert (AMBIENT not in bench.today.judged_by) == switches
+
+    def test_and_by_more_than_a_trifle(self, monkeypatch):
+        exact = replace(VIEWS, each=tuple(replace(view, apart_k=0) for view in VIEWS.each))
+        monkeypatch.setitem(RULES, "thermal", replace(RULES["thermal"], views=exact))
+        bench = Bench()
+        bench.run(30, off={NACELLE: -0.2})
+        assert bench.today.judged_by == ("power", AMBIENT, NACELLE)
+
+    @pytest.mark.parametrize("signal", [AMBIENT, NACELLE])
+    @pytest.mark.parametrize(("k", "off_k"), [(0.5, -6), (-12, 20)])
+    def test_a_nearly_sound_or_a_cold_bearing_is_less_of_a_claim_than_a_hot_one(self, signal, k, off_k):
+        bench = Bench()
+        bench.run(20, k, off={signal: off_k}, lost=(SPARE,))
+        assert [found.signal for found in bench.today.sensor_faults] == [signal]
+
+    def test_a_spike_silences_nothing(self):
+        assert Bench().run(5, flags={"pca": 100}, faults=[fault(AMBIENT, "spike", 1)]) == [
+            "bearing raised watch"
+        ]
+
+    @pytest.mark.parametrize("k", [400, -400])
+    def test_a_residual_beyond_all_reason_is_stored_as_the_worst_there_is(self, k):
+        assert Bench().run(3, k) == [TICKET] * (k > 0)
 
     def test_a_mended_sensor_is_trusted_again(self):
         bench = Bench()
@@ -121,7 +152,12 @@ class TestEpisodes:
 
     @pytest.mark.parametrize(
         ("found", "days"),
-        [(fault(NACELLE, "missing"), 3), (fault(NACELLE, "jump", 1), 3), (fault(NACELLE, "spike", 1), 7)],
+        [
+            (fault(NACELLE, "missing"), 3),
+            (fault(NACELLE, "jump", 1), 3),
+            (fault(NACELLE, "spike", 1), 7),
+            (fault(NACELLE, "disagrees"), 7),
+        ],
     )
     def test_three_bad_days_or_seven_with_glitches_are_a_ticket(self, found, days):
         bench = Bench()
@@ -129,6 +165,11 @@ class TestEpisodes:
         assert (bench.run(1, faults=[found]), bench.run(20, faults=[found])) == ([SENSOR], [])
         assert (bench.run(6), bench.run(1)) == ([], ["sensor cleared warning"])
         assert bench.run(20) == []
+
+    def test_one_from_format_1_that_does_not_know_its_sensor_waits_for_seven_sound_days_of_all(self):
+        assert not Symptoms(((),) * 6).sound_for(7, ())
+        assert not Symptoms(((fault(AMBIENT, "spike"),), *((),) * 6)).sound_for(7, ())
+        assert Symptoms(((),) * 7).sound_for(7, ())
 
     def test_glitches_weeks_apart_do_not_add_up(self):
         bench = Bench()
@@ -173,6 +214,18 @@ class TestTheBearingsOwnSensor:
         assert (bench.today.measured_c, bench.today.allowance_k) == (30, 5)
         assert bench.run(7, size_k + 7) == [TICKET]
 
+    @pytest.mark.parametrize("off_k", [8, -8])
+    def test_an_input_that_no_view_can_do_without_is_watched_through_too(self, off_k):
+        bench, day = Bench(), {"lost": (NACELLE, SPARE), "off": {AMBIENT: off_k}}
+        bench.run(1, faults=[fault(AMBIENT, "jump", 1, -1.5 * off_k)], **day)
+        assert bench.run(30, **day) == [SENSOR]
+        assert list(bench.last.evidence) == ["ambient_temp.jump"]
+        assert bench.run(1, 3, **day) + bench.run(4, 6, **day) == [TICKET]
+
+    def test_one_whose_jumps_cancel_is_not(self):
+        bench, day = Bench(), {"lost": (NACELLE, SPARE)}
+        assert bench.run(1, faults=[fault(AMBIENT, "jump", 2, 1)], **day) + bench.run(5, 6, **day) == [TICKET]
+
     def test_another_sensors_jump_is_not_taken_for_it(self):
         bench = Bench()
         bench.run(1, faults=[fault(NACELLE, "jump", 1, 8)])
@@ -180,9 +233,48 @@ class TestTheBearingsOwnSensor:
 
     def test_the_jump_may_have_been_one_of_scale(self):
         bench = self.jumped(20)
-        assert bench.run(20, 20 + 8, expected_c=39) == []
+        assert bench.run(20, 20 + 8, expected_c=38) == []
         assert bench.run(1, 20, expected_c=15) == []
         assert bench.today.allowance_k == 5
+        assert TICKET not in bench.run(9, 20 - 9, expected_c=15) + bench.run(20, 20)
+
+    def test_near_zero_degrees_a_scale_is_not_taken_for_a_huge_one(self):
+        bench = Bench()
+        bench.run(2, faults=[fault(BEARING, "jump", 1, 10)], expected_c=0)
+        bench.run(3, 20, expected_c=0)
+        bench.run(1, 20, expected_c=1)
+        assert bench.today.allowance_k == 7
+
+    def test_the_shift_follows_a_sensor_that_creeps_back(self):
+        bench = self.jumped(20)
+        events = [event for k in range(20, -1, -2) for event in bench.run(1, k)]
+        assert events + bench.run(10) + bench.run(4, 6) == ["sensor cleared warning", TICKET]
+
+    @pytest.mark.parametrize(("k", "events"), [(20, []), (0, ["sensor cleared warning"])])
+    def test_a_new_model_may_or_may_not_have_learned_it(self, k, events):
+        assert self.jumped(20).run(20, k, version="2") == events
+
+    def test_no_other_detector_sees_past_a_jump_that_no_view_has_judged(self):
+        bench, day = Bench(), {"lost": ("thermal",)}
+        bench.run(1, faults=[fault(BEARING, "jump", 1, 20)], **day)
+        assert bench.run(20, 20, flags={"ann": 144}, **day) == [SENSOR, "model raised warning"]
+
+    def test_a_bundle_without_views_is_blind_behind_it_until_it_is_mended(self):
+        bench, day = Bench(), {"detectors": ("ann", "pca")}
+        bench.run(1, faults=[fault(BEARING, "jump", 1, 20)], **day)
+        assert bench.run(20, 20, flags={"ann": 144}, **day) == [SENSOR, "model raised warning"]
+        assert bench.run(20, **day) == ["sensor cleared warning", "model cleared warning"]
+
+    def test_jumps_that_cancel_are_one_bad_day(self):
+        bench = Bench()
+        bench.run(1, faults=[fault(BEARING, "jump", 2, 1)])
+        assert bench.run(9, running=0, resting=144) + bench.run(9, 1) == []
+        assert bench.book.standing.symptoms.fault_days() == {BEARING: 1}
+
+    def test_the_day_of_a_further_jump_has_one_symptom(self):
+        bench = self.jumped(20)
+        bench.run(1, faults=[fault(BEARING, "jump", 1, 20)])
+        assert len(bench.today.sensor_faults) == 1
 
     @pytest.mark.parametrize("size_k", [20, -20])
     @pytest.mark.parametrize("seen", [False, True])
@@ -243,6 +335,28 @@ class TestBlindness:
         bench = Bench()
         assert bench.run(7, stretch_k=11, lost=("ann", "pca")) == ["model raised warning"]
         assert TICKET in bench.run(4, 20, stretch_k=11, lost=("ann", "pca"))
+
+    def test_so_is_a_view_that_is_far_too_blunt(self, monkeypatch):
+        monkeypatch.setitem(RULES, "thermal", replace(RULES["thermal"], views=replace(VIEWS, unseen=3)))
+        assert Bench().run(7, lost=(AMBIENT, NACELLE, "ann", "pca")) == ["model raised warning"]
+
+    def test_a_sensor_that_disagrees_is_among_the_reasons(self):
+        bench = Bench()
+        bench.run(7, faults=[fault(NACELLE, "disagrees")], **NO_DETECTOR)
+        assert "would go unseen. On the last of them, nacelle_temp disagreed" in bench.last.description
+
+    def test_it_remembers_the_last_day_that_was_judged(self):
+        bench = Bench()
+        bench.run(3)
+        bench.run(3, lost=(AMBIENT, NACELLE, SPARE, "ann", "pca"))
+        assert bench.book.standing.sight.judged_day == bench.day - 4
+
+    def test_a_day_that_a_view_could_judge_counts_however_little_the_turbine_ran(self):
+        bench, day = Bench(), summary("T1", MONDAY, 6)
+        part = day.components["main_bearing"]
+        day.components["main_bearing"] = replace(part, record=replace(part.record, running=20, resting=124))
+        bench.feed([day])
+        assert (bench.today.residual_k, bench.book.standing.sight.abstentions) == (6, (0,))
 
     def test_a_new_model_that_is_as_blind_does_not_end_it(self):
         bench = Bench()

@@ -62,3 +62,32 @@ def test_a_week_is_calm_only_at_the_loads_at_which_the_fault_showed():
     days(week, SHARE, 0, [100] * 7, load=0.5)
     assert days(week, SHARE, 7, [0] * 28, load=0.2)[-1].calm_weeks == 0
     assert days(week, SHARE, 35, [0] * 14, load=0.5)[-1].calm_weeks == 2
+
+
+def test_those_loads_are_forgotten_once_it_has_been_calm_for_long_enough():
+    for calm_weeks, later in ((2, 0), (4, 2)):
+        week = WeekCount(0)
+        days(week, SHARE, 0, [100] * 7, load=0.5)
+        before = days(week, SHARE, 7, [0] * 7 * calm_weeks, load=0.5)[-1].calm_weeks
+        assert days(week, SHARE, 70, [0] * 14, load=0.2)[-1].calm_weeks - before == later
+
+
+def test_but_not_as_the_next_fault_begins():
+    week = WeekCount(0)
+    days(week, SHARE, 0, [0] * 28, load=0.5)
+    days(week, SHARE, 28, [100, 0, 100], load=0.5)
+    assert week.hot.loads == (0.5, 0.5)
+
+
+def test_the_onset_is_the_first_warm_day_since_the_last_calm_week():
+    assert days(WeekCount(0), SHARE, 0, [40] + [0] * 13 + [100] * 7)[-1].since_day == MONDAY + 14
+
+
+def test_the_level_holds_last_weeks_value_until_this_weeks_is_higher():
+    week = WeekCount(10)
+    days(week, EWMA, 0, [1])
+    assert week.level(EWMA) == 10
+    days(week, EWMA, 1, [99])
+    assert week.level(EWMA) == pytest.approx(46)
+    days(week, EWMA, 2, [0] * 5)
+    assert week.level(EWMA) == pytest.approx(46)
