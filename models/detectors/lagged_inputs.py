@@ -4,6 +4,7 @@ A missing value is stood in for by the last known one, so one lost input holds u
 """
 
 from collections.abc import Sequence
+from functools import cache
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,7 +18,7 @@ LAGS_H = np.array([1.0, 3.0, 8.0, 24.0])
 # An input is lost where more than this share of its 8-hour lag is guesswork.
 LOST = 0.6
 
-_KEEP = np.exp(-1 / (6 * LAGS_H)).tolist()
+_BLOCK = 512  # slots at a time, which stay in the processor's cache
 _WORKING_LAG, _WORKING_SHARE, _GUESS_LAG = 1, 0.25, 2
 
 
@@ -37,36 +38,50 @@ def feature_rows(inputs: Sequence[str], movers: Sequence[str], read: Sequence[st
     return (np.arange(len(LAGS_H))[:, None] * (len(movers) + len(inputs)) + series).ravel()
 
 
-def lag_inputs(movers: Sequence[str], slots: Ints, values: Floats, memory: Floats | None) -> Lagged:
+def lag_inputs(movers: tuple[str, ...], slots: Ints, values: Floats, memory: Floats | None) -> Lagged:
     """`values` has a column per input. The first are the `movers`, which tell whether the turbine runs."""
-    inputs, above = values.shape[1], np.array([[RUNNING_ABOVE[name]] for name in movers])
+    inputs = values.shape[1]
+    width, (above, keep) = len(movers) + inputs, _constants(movers, inputs)
     if memory is None:
-        memory = np.concatenate(([NEVER], np.zeros(inputs), np.ones(inputs)))
-        memory = np.append(memory, np.zeros(len(_KEEP) * (len(movers) + inputs)))
-    last_slot, known, guess = memory[0], memory[1 : 1 + inputs], memory[1 + inputs : 1 + 2 * inputs]
-    before = memory[1 + 2 * inputs :].reshape(len(_KEEP), -1)
+        memory = np.concatenate(([NEVER], np.zeros(inputs), np.ones(inputs), np.zeros(len(keep) - inputs)))
+    last_slot, known, before = memory[0], memory[1 : 1 + inputs], memory[1 + inputs :]
 
     missing = np.isnan(values.T)
-    held = _held(values.T, missing, known)
-    # Never quite zero: a lag would decay into subnormal floats, on which arithmetic is very slow.
-    unknown = np.where(missing, 1.0, 1e-9)
-    series: Floats = np.concatenate((held[: len(movers)] > above, held))
-    x, guessed = np.empty((len(_KEEP), *series.shape)), np.empty(held.shape)
-    breaks = (np.flatnonzero(np.diff(slots) > 1) + 1).tolist() if len(slots) > 1 else []
+    held = _held(values.T, missing, known) if missing.any() else values.T
+    # Whether each input is missing, and then the inputs once for each lag. The first is never quite zero:
+    # it would decay into subnormal floats, on which arithmetic is very slow.
+    series = np.empty((len(keep), len(slots)))
+    series[:inputs] = np.where(missing, 1.0, 1e-9)
+    by_lag = series[inputs:].reshape(len(LAGS_H), width, -1)
+    by_lag[:, : len(movers)], by_lag[:, len(movers) :] = held[: len(movers)] > above, held
+
+    unbroken = slots[-1] - slots[0] == len(slots) - 1
+    breaks = [] if unbroken else (np.flatnonzero(np.diff(slots) > 1) + 1).tolist()
     for start, stop in pairwise([0, *breaks, len(slots)]):
         if gap := slots[start] - last_slot - 1:
-            left = np.array(_KEEP)[:, None] ** gap
             # Nothing says what the inputs did in the gap. Its end matters most to a short lag.
-            meanwhile = series[:, start] + left * (before[0] - series[:, start]) / 2
-            before, guess = meanwhile + left * (before - meanwhile), 1 + left[_GUESS_LAG] * (guess - 1)
-        for lag, keep in enumerate(_KEEP):
-            x[lag, :, start:stop] = lag_response(series[:, start:stop], keep, before[lag])
-        guessed[:, start:stop] = lag_response(unknown[:, start:stop], _KEEP[_GUESS_LAG], guess)
-        last_slot, before, guess = slots[stop - 1], x[..., stop - 1], guessed[:, stop - 1]
+            left, first = keep**gap, series[inputs:, start]
+            last = np.tile(before[inputs : inputs + width], len(LAGS_H))
+            meanwhile = np.concatenate((np.ones(inputs), first + left[inputs:] * (last - first) / 2))
+            before = meanwhile + left * (before - meanwhile)
+        for begin in range(start, stop, _BLOCK):
+            block = series[:, begin : min(begin + _BLOCK, stop)]
+            block[:] = lag_response(block, keep, before)
+            before = block[:, -1]
+        last_slot = slots[stop - 1]
 
-    working = (x[_WORKING_LAG, : len(movers)] >= _WORKING_SHARE) & (guessed[: len(movers)] <= LOST)
-    memory = np.concatenate(([last_slot], held[:, -1], guess, before.ravel()))
-    return Lagged(x.reshape(-1, len(slots)), guessed, np.asarray(working.any(axis=0)), memory)
+    guessed = series[:inputs]
+    working = (by_lag[_WORKING_LAG, : len(movers)] >= _WORKING_SHARE) & (guessed[: len(movers)] <= LOST)
+    memory = np.concatenate(([last_slot], held[:, -1], before))
+    return Lagged(series[inputs:], guessed, np.asarray(working.any(axis=0)), memory)
+
+
+@cache
+def _constants(movers: tuple[str, ...], inputs: int) -> tuple[Floats, Floats]:
+    """Above what each mover runs, and how much of its past each lagged series keeps in a slot."""
+    keep = np.exp(-1 / (6 * LAGS_H))
+    each = np.concatenate((np.full(inputs, keep[_GUESS_LAG]), np.repeat(keep, len(movers) + inputs)))
+    return np.array([[RUNNING_ABOVE[name]] for name in movers]), each
 
 
 def _held(series: Floats, missing: Flags, known: Floats) -> Floats:

@@ -14,6 +14,8 @@ Symptom = Literal["out_of_range", "missing", "frozen", "spike", "jump", "off_far
 
 _LONG_SLOTS = 36
 _PER_HOUR = 6
+_ABOVE = np.array(list(RUNNING_ABOVE.values()))[:, None, None]
+_IS_SPEED = np.array([name != "power" for name in RUNNING_ABOVE])[:, None, None]
 
 
 class SensorFault(msgspec.Struct, frozen=True, array_like=True, gc=False):
@@ -65,31 +67,22 @@ class Days:
     def motion(self, columns: Mapping[str, int]) -> Motion:
         """What the speeds and the power say together. Each is checked against the others."""
         values = self.values[[columns[name] for name in RUNNING_ABOVE]]
-        above = np.array(list(RUNNING_ABOVE.values()))[:, None, None]
-        steps = values[..., 1:] - values[..., :-1]
-        runs, rests = values[..., 1:] > above, values[..., 1:] <= above
-        held = (_held_all_day(steps) >= 2 * _LONG_SLOTS)[..., None]
-        frozen = {}
-        for n, name in enumerate(RUNNING_ABOVE):
-            others = np.arange(len(values)) != n
-            # One that never moves is no witness against another, but for its word that the turbine rests.
-            ran, rested = (runs & ~held)[others].any(axis=0), rests[others].any(axis=0)
-            rested &= ~ran
-            contradicted = (rests[n] & ran | runs[n] & rested).sum(axis=1) >= _PER_HOUR
+        steps, values = values[..., 1:] - values[..., :-1], values[..., 1:]
+        runs, rests = values > _ABOVE, values <= _ABOVE
+        same = _held_all_day(steps)
+        held = same >= 2 * _LONG_SLOTS
+        # One that never moves is no witness that the turbine runs.
+        ran = _by_another(runs & ~held[..., None])
+        frozen = _if_long(((values < _ABOVE / 10) & ran & _IS_SPEED).sum(axis=-1))
+        if held.any():
+            contradicted = (rests & ran | runs & _by_another(rests) & ~ran).sum(axis=-1) >= _PER_HOUR
             # A limit or a coarse sensor can hold a round value all day. Nothing holds any other.
-            stuck = held[n, :, 0] & (contradicted | (runs[n] & (values[n, :, 1:] % 1 != 0)).any(axis=1))
-            frozen[name] = stuck * (steps[n] == 0).sum(axis=1)
-            if name != "power":
-                stopped = ((values[n, :, 1:] < above[n] / 10) & ran).sum(axis=1)
-                frozen[name] = np.maximum(frozen[name], _if_long(stopped))
-        believed = np.array([counts == 0 for counts in frozen.values()])[..., None]
+            stuck = held & (contradicted | (runs & (values % 1 != 0)).any(axis=-1))
+            frozen = np.maximum(frozen, stuck * same)
+        believed = (frozen == 0)[..., None]
         running = np.asarray((runs & believed).any(axis=0))
-        return Motion(
-            running,
-            (rests & believed).any(axis=0) & ~running,
-            frozen,
-            dict(zip(RUNNING_ABOVE, held[..., 0], strict=True)),
-        )
+        by_name = dict(zip(RUNNING_ABOVE, frozen, strict=True)), dict(zip(RUNNING_ABOVE, held, strict=True))
+        return Motion(running, (rests & believed).any(axis=0) & ~running, *by_name)
 
     def hourly_means(self) -> np.ndarray:
         """By day, hour and signal, from the samples that are there: nothing is filled."""
@@ -121,6 +114,10 @@ class Days:
             for position in np.flatnonzero(counts).tolist():
                 found.setdefault(position, []).append(SensorFault(signal, symptom, int(counts[position])))
         return found
+
+
+def _by_another(said: Flags) -> Flags:
+    return said.sum(axis=0, dtype=np.int8) > said
 
 
 def _if_long(counts: Ints) -> Ints:

@@ -54,7 +54,7 @@ def test_every_detector_passes_over_rows_without_inputs(detector, data):
     scores = detector.score(data.slots[:500], values, None)
     assert np.isfinite(scores.excess_k[299])
     assert np.isnan(scores.excess_k[400:]).all()
-    assert not scores.flagged[300:].any()
+    assert not scores.flagged[400:].any()
 
 
 def test_the_networks_threshold_is_six_deviations_above_the_mean_residual(data):

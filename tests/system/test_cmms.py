@@ -13,14 +13,16 @@ from redis import Redis
 from bearingwatch.models.series.timegrid import as_text
 from bearingwatch.stream.events import Maintenance
 from bearingwatch.stream.service.outbox import Outgoing
-from tests.support.farm import between
+from tests.support.farm import between, heated
 from tests.support.rig import eventually
 
 EXAMPLE = Path(__file__).parents[2] / "examples" / "cmms_consumer.py"
 
 
 def test_the_example_consumer_keeps_one_ticket_per_episode_across_repeats_and_a_kill(rig, farm):
-    alarms, database = farm.replay(farm.eventful()).alarms, rig.directory / "tickets.db"
+    turbines = farm.eventful()
+    turbines[farm.ids[3]] = heated(turbines[farm.ids[3]], -7, farm.day(5))  # a watch, which is no ticket
+    alarms, database = farm.replay(turbines).alarms, rig.directory / "tickets.db"
     command = [sys.executable, EXAMPLE, rig.config.kafka.servers, database, rig.config.topic("alarms")]
 
     def rows(query):

@@ -41,18 +41,17 @@ def score(detector: Detector, columns: Ints, state: DetectorState, filled: Fille
 
 
 def _sum_terms(state: DetectorState, slots: Ints, terms: Floats, judged: Flags | None) -> None:
-    if judged is not None:
-        slots, terms = slots[judged], terms.compress(judged, axis=1)
-    if not len(slots):
-        return
-    days = slots // SLOTS_PER_DAY
-    starts = np.flatnonzero(np.concatenate(([True], days[1:] != days[:-1])))
     # Whole numbers add up exactly, even as floats.
-    sums = np.add.reduceat(np.rint(terms * 1000), starts, axis=1).T.astype(np.int64)
-    for day, start, stop, added in zip(
-        days[starts].tolist(), starts, [*starts[1:], len(days)], sums, strict=True
-    ):
-        state.terms[day] = state.terms.get(day, 0) + np.concatenate(([stop - start], added))
+    whole = np.empty((1 + len(terms), len(slots)))
+    whole[0], whole[1:] = 1, np.rint(terms * 1000)
+    if judged is not None:
+        whole[:, ~judged] = 0
+    days = slots // SLOTS_PER_DAY
+    starts = [0] if days[0] == days[-1] else np.flatnonzero(np.diff(days, prepend=-1)).tolist()
+    for start, added in zip(starts, np.add.reduceat(whole, starts, axis=1).T.astype(np.int64), strict=True):
+        if added[0]:
+            day = int(days[start])
+            state.terms[day] = state.terms.get(day, 0) + added
 
 
 def _tally_many(state: DetectorState, slots: Ints, measured_c: Floats, scores: Scores) -> _ByDay:
