@@ -9,7 +9,7 @@ import msgspec
 from bearingwatch.models.detectors import DETECTORS, ENSEMBLE, drift, fleet
 from bearingwatch.models.prognosis.track import Track
 from bearingwatch.models.series.signals import TurbineId
-from bearingwatch.models.series.timegrid import DAY_S, monday_of
+from bearingwatch.models.series.timegrid import DAY_S, NEVER, monday_of
 
 from ...events import Alarm, Maintenance
 from ..alarms import bearing, model, outlook, reports, sensor
@@ -72,10 +72,8 @@ class Judge:
     def alone(self, summary: DaySummary) -> None:
         """A turbine's next day, which its farm has closed without it or is far from closing."""
         for component, today in summary.components.items():
-            book, farm = (
-                self._enter(summary, component),
-                self.state.consensus.get(component, {}).get(summary.day),
-            )
+            book = self._enter(summary, component)
+            farm = self.state.consensus.get(component, {}).get(summary.day)
             finding = evidence.judge_late(self.catalog.config.alarms, book, today.record, farm)
             self._edited(component, summary.day)
             self._remember_hours(summary, component, finding)
@@ -86,7 +84,7 @@ class Judge:
         for component, today in summary.components.items():
             book = self.state.members[summary.turbine].logbooks.get(component)
             if book and book.model_version == today.model_version:
-                first_day = max(book.ledger.first_day or summary.day + 1, oldest_kept(self.state.closed_day))
+                first_day = max(book.ledger.first_day or summary.day + 1, self._oldest_editable(component))
                 if first_day <= summary.day <= book.standing.day and book.ledger.enter(
                     today.record, book.standing
                 ):
@@ -115,7 +113,7 @@ class Judge:
 
     def _mark(self, book: Logbook, component: str, mark: Mark) -> None:
         """At its own date, as far as the ledger has room for that."""
-        first_day = max(book.ledger.first_day or book.standing.day, oldest_kept(self.state.closed_day))
+        first_day = max(book.ledger.first_day or book.standing.day, self._oldest_editable(component))
         mark = msgspec.structs.replace(mark, day=min(max(mark.day, first_day), book.standing.day))
         book.ledger.enter(mark, book.standing)
         if mark.day < book.standing.day:
@@ -126,6 +124,10 @@ class Judge:
         if mark.kind == "bearing_replaced":
             book.hours, book.ranks, book.ranking, book.latest, book.track = {}, {}, None, None, Track()
 
+    def _oldest_editable(self, component: str) -> int:
+        """By the last day that was judged: `closed_day` is ahead of that while a backlog closes."""
+        return oldest_kept(max(self.state.consensus.get(component, {}), default=NEVER))
+
     def _edited(self, component: str, day: int) -> None:
         """The refold waits for the next closed day, so that a backlog costs one and not one a day."""
         if day <= self.state.closed_day:
@@ -135,7 +137,7 @@ class Judge:
         if (day := self.state.edited.pop(component, None)) is None:
             return
         books, said = self.state.logbooks(component), self.state.consensus.get(component, {})
-        since_day = max(day, oldest_kept(self.state.closed_day))
+        since_day = max(day, self._oldest_editable(component))
         anew = evidence.refold(self.catalog.config.alarms, books, since_day)
         self.state.consensus[component] = dict(sorted((said | anew).items()))
         self.output.changed.update(books)

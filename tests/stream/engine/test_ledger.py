@@ -108,3 +108,12 @@ def test_what_is_older_than_the_ledger_is_brought_forward_and_its_size_is_bounde
     )
     assert bench.book.standing.accepted_k == 8
     assert max(sizes[1:]) < 1.02 * min(sizes[1:]) < 30_000
+
+
+def test_a_backdated_report_keeps_its_date_when_months_close_at_once():
+    bench = Bench(1)
+    bench.feed(summary("T1", MONDAY + n, 6 * (n >= 10)) for n in range(12))
+    bench.day += 12
+    bench.report("bearing_replaced", days_ago=8)
+    bench.feed([summary("T1", MONDAY + 12, 6), GraceOver("farm", MONDAY + 300)])
+    assert bench.last.onset == "2024-01-11T00:00:00Z"
