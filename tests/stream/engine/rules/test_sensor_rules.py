@@ -336,6 +336,11 @@ class TestBlindness:
         assert bench.run(7, stretch_k=11, lost=("ann", "pca")) == ["model raised warning"]
         assert TICKET in bench.run(4, 20, stretch_k=11, lost=("ann", "pca"))
 
+    def test_such_a_day_shows_no_excess(self):
+        bench = Bench()
+        bench.run(1, 5, stretch_k=11)
+        assert (bench.today.abstained, bench.today.excess_k) == (True, None)
+
     def test_so_is_a_view_that_is_far_too_blunt(self, monkeypatch):
         monkeypatch.setitem(RULES, "thermal", replace(RULES["thermal"], views=replace(VIEWS, unseen=3)))
         assert Bench().run(7, lost=(AMBIENT, NACELLE, "ann", "pca")) == ["model raised warning"]

@@ -1,9 +1,11 @@
+import msgspec
 import pytest
 
 from bearingwatch.models.detectors.weekly_rule import WeeklyRule
 from bearingwatch.stream.config import Alarms
 from bearingwatch.stream.engine.farm.weeks import WeekCount
 from bearingwatch.stream.engine.records import DayRecord, Tally
+from tests.support.bench import Bench, summary
 
 MONDAY = 19_723
 EWMA = WeeklyRule(threshold=40, weight=0.4, start=10)
@@ -91,3 +93,11 @@ def test_the_level_holds_last_weeks_value_until_this_weeks_is_higher():
     assert week.level(EWMA) == pytest.approx(46)
     days(week, EWMA, 2, [0] * 5)
     assert week.level(EWMA) == pytest.approx(46)
+
+
+def test_the_count_that_format_1_kept_in_the_turbine_stage_goes_on():
+    bench, day = Bench(), summary("T1", MONDAY + 3, flags={"pca": 10})
+    seen, week = day.components["main_bearing"].record.detectors, WeekCount(0, MONDAY, False, 400, 90)
+    seen["pca"] = msgspec.structs.replace(seen["pca"], handed_over=msgspec.msgpack.encode(week))
+    bench.feed([day])
+    assert bench.today.indications["pca"].flagged == 100
