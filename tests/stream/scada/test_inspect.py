@@ -24,7 +24,7 @@ def test_shows_repeats_faulty_values_and_the_detectors_that_can_be_fed(tmp_path)
     assert re.search(r"power +100.0% +0 +0 ", shown)
     assert "ann: yes; without bearing_de_temp" in shown
     assert "pca: can score, but training takes 4 covered weeks" in shown
-    assert [kind for kind in DETECTORS if f"  {kind.name}: " not in shown] == []
+    assert [name for name in DETECTORS if f"  {name}: " not in shown] == []
 
 
 def test_works_without_a_main_bearing_and_offers_another_target(tmp_path):
