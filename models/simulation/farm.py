@@ -7,8 +7,9 @@ from datetime import UTC, datetime
 import numpy as np
 
 from ..errors import InputError
-from ..series.signals import Flags, Floats, Ints, Readings, TurbineId
+from ..series.signals import Floats, Ints, Readings, TurbineId
 from ..series.timegrid import SLOT_S, SLOTS_PER_DAY
+from .bearing import Life
 from .turbine import Weather, record, respond
 
 FARM = "simulated"
@@ -16,6 +17,8 @@ FARM = "simulated"
 _END_SLOT = int(datetime(2025, 1, 1, tzinfo=UTC).timestamp()) // SLOT_S
 _YEAR = 365 * SLOTS_PER_DAY
 _SEIZURE_SLOTS = 72
+# The share of farms whose SCADA keeps no decimals of a temperature.
+_WHOLE_DEGREES = 0.25
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,19 +44,29 @@ class Failure:
         excess = self.final_excess_k * share**self.curve + self.seizes * 110 * last_hours
         return np.where(time_s < self.ended_s, excess, 0.0)
 
-    def down(self, time_s: Ints) -> Flags:
-        return (time_s >= self.ended_s) & (time_s < self.replaced_s)
+    def life(self, time_s: Ints) -> Life:
+        down = (time_s >= self.ended_s) & (time_s < self.replaced_s)
+        return Life(self.excess_k(time_s), down, int(time_s.searchsorted(self.replaced_s)))
 
 
 class SimulatedFarm:
-    """Every bearing is healthy until `healthy_until_s`: the first year, or the first half if that is less.
+    """Its bearings are healthy until `healthy_until_s`: the first year, or the first half if that is less.
 
     Of the `failures` bearings that wear out, `fast` do so in 30 to 80 days, and `preventive` are replaced
-    at 50 to 98% of their way to failure. Both are picked at random, and change nothing else of a seed's farm.
+    at 50 to 98% of their way to failure. `worn` are the exception: they are 10 to 90% of their way by then.
+    Each of these is picked at random, and changes nothing else of a seed's farm.
     """
 
     def __init__(
-        self, turbines: int, years: float, failures: int, seed: int, *, preventive: int = 0, fast: int = 0
+        self,
+        turbines: int,
+        years: float,
+        failures: int,
+        seed: int,
+        *,
+        preventive: int = 0,
+        fast: int = 0,
+        worn: int = 0,
     ) -> None:
         if not 1 <= turbines <= 100_000:
             raise InputError(f"--turbines is {turbines}; it must be from 1 to 100,000")
@@ -61,8 +74,10 @@ class SimulatedFarm:
             raise InputError(f"--years is {years:g}; it must be from 0.02 to 30")
         if not 0 <= failures <= turbines:
             raise InputError(f"--failures is {failures}; it must be from 0 to --turbines ({turbines})")
-        if not (0 <= preventive <= failures and 0 <= fast <= failures):
-            raise InputError(f"--preventive and --fast must each be from 0 to --failures ({failures})")
+        if not all(0 <= count <= failures for count in (preventive, fast, worn)):
+            raise InputError(
+                f"--preventive, --fast and --worn must each be from 0 to --failures ({failures})"
+            )
         if seed < 0:
             raise InputError(f"--seed is {seed}; it must not be negative")
         self._seed = seed
@@ -76,7 +91,8 @@ class SimulatedFarm:
         rng = np.random.default_rng([seed, 0])
         failing = sorted(rng.choice(turbines, failures, replace=False))
         self.failures = [self._draw_failure(rng, self.turbines[index]) for index in failing]
-        for stream, count, change in ((3, fast, _hastened), (4, preventive, _forestalled)):
+        changes = (3, fast, _hastened), (5, worn, self._begun), (4, preventive, _forestalled)
+        for stream, count, change in changes:
             rng = np.random.default_rng([seed, stream])
             for index in rng.choice(failures, count, replace=False):
                 self.failures[index] = change(rng, self.failures[index])
@@ -85,14 +101,20 @@ class SimulatedFarm:
         """Each turbine's SCADA in turn, in the canonical columns."""
         weather = Weather.draw(np.random.default_rng([self._seed, 1]), self._slots)
         time_s = self._slots * SLOT_S
+        sound = Life(np.zeros(len(time_s)), np.zeros(len(time_s), bool))
+        whole_degrees = np.random.default_rng([self._seed, 6]).random() < _WHOLE_DEGREES
         failures = {failure.turbine: failure for failure in self.failures}
         for index, turbine in enumerate(self.turbines):
             rng = np.random.default_rng([self._seed, 2, index])
-            failure = failures.get(turbine)
-            fault_k = failure.excess_k(time_s) if failure else np.zeros(len(time_s))
-            down = failure.down(time_s) if failure else np.zeros(len(time_s), bool)
-            kept, values = record(rng, respond(rng, weather, fault_k, down))
+            life = failures[turbine].life(time_s) if turbine in failures else sound
+            kept, values = record(rng, respond(rng, weather, life), whole_degrees)
             yield turbine, Readings(time_s[kept], values[kept])
+
+    def _begun(self, rng: np.random.Generator, failure: Failure) -> Failure:
+        worn_s = int(rng.uniform(0.1, 0.9) * (failure.failed_s - failure.onset_s)) // SLOT_S * SLOT_S
+        early_s = failure.onset_s - (self.healthy_until_s - worn_s)
+        dates = {name: getattr(failure, name) - early_s for name in ("onset_s", "failed_s", "replaced_s")}
+        return replace(failure, **dates)
 
     def _draw_failure(self, rng: np.random.Generator, turbine: TurbineId) -> Failure:
         day_s = SLOTS_PER_DAY * SLOT_S
