@@ -21,6 +21,7 @@ from bearingwatch.stream.config import Config
 from bearingwatch.stream.offline import failure_history, training
 from bearingwatch.stream.offline.model_files import load_catalog
 from bearingwatch.stream.offline.simulated_files import SCADA_FILE, WORK_ORDERS_FILE, write_farm
+from bearingwatch.stream.offline.training_plan import plan
 from bearingwatch.stream.offline.work_log import WorkLog
 from bearingwatch.stream.scada.files.reader import Span, read_scada
 
@@ -51,7 +52,7 @@ def run(scratch: Path) -> Iterator[Row]:
 def prepare(farm: SimulatedFarm, folder: Path) -> None:
     write_farm(farm, folder)
     healthy = read_scada([folder / SCADA_FILE], _CONFIG, Span(until_s=farm.healthy_until_s))
-    training.run(training.plan(healthy, _CONFIG), folder, lambda *_: None, 1)
+    training.run(plan(healthy, _CONFIG), folder, lambda *_: None, 1)
 
 
 def gather(farm: SimulatedFarm, folder: Path) -> list[Case]:

@@ -15,18 +15,28 @@ from bearingwatch.models.detectors.settings import AnnSettings, TrainingSettings
 from bearingwatch.models.series.signals import Readings, TurbineId
 from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.models.simulation import SimulatedFarm
-from bearingwatch.models.training import train
+from bearingwatch.models.training.turbine import train
 from bearingwatch.stream.config import Config
+from bearingwatch.stream.engine.catalog import Catalog
 from bearingwatch.stream.offline import training
-from bearingwatch.stream.scada.files.reader import merged
+from bearingwatch.stream.offline.model_files import load_catalog
+from bearingwatch.stream.offline.training_plan import plan
+from bearingwatch.stream.scada.files.reader import Scada, merged
 from bearingwatch.stream.service.publish import messages
-from tests.support.farm import as_scada
+from tests.support.farm import as_scada, taught
 from tests.support.rig import Rig
 from tests.support.servers import Kafka, Redis, require
 
 # The work, what was measured, the target, and whether it was met.
 Row = tuple[str, str, str, bool | None]
 FARM_SIZE = 100
+
+
+def trained(scadas: Iterable[Scada], folder: Path, config: Config) -> Catalog:
+    """All of the folder's models, after one training on this data."""
+    jobs = [job for scada in scadas for job in plan(scada, config)]
+    assert not training.run(jobs, folder, lambda *_: None, training.usable_cores()).failures
+    return load_catalog(folder, config)
 
 
 @cache
@@ -50,15 +60,16 @@ def fleet(turbines: int, days: int) -> dict[TurbineId, Readings]:
 def _bundles() -> list[bundle.Bundle]:
     """Every detector, at full size. To save time, all turbines share the first one's network."""
     config = Config(training=TrainingSettings(ann=AnnSettings(hidden_units=2, max_epochs=1)))
-    jobs = training.plan(as_scada(fleet(FARM_SIZE, 365)), config)
-    full = train(replace(jobs[0], settings=TrainingSettings(ann=AnnSettings(max_epochs=8)))).bundle
+    tasks = [*taught(fleet(FARM_SIZE, 365), config).values()]
+    settings = TrainingSettings(ann=AnnSettings(max_epochs=8))
+    full = train(replace(tasks[0][0], settings=settings), tasks[0][1]).bundle
     (network,) = (detector for detector in full.detectors if detector.name == "ann")
 
     def with_it(own: bundle.Bundle) -> bundle.Bundle:
         detectors = tuple(network if each.name == "ann" else each for each in own.detectors)
         return msgspec.structs.replace(own, detectors=detectors)
 
-    return [with_it(train(job).bundle) for job in jobs]
+    return [with_it(train(*task).bundle) for task in tasks]
 
 
 def models_for(turbines: int, scratch: Path) -> Path:

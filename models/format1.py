@@ -8,7 +8,7 @@ from .detectors.ann import Ann
 from .detectors.daily_rule import DailyRule
 from .detectors.lagged_inputs import LAGS_H
 from .detectors.pca import Pca
-from .detectors.thermal import Thermal
+from .detectors.thermal import Lineage, Thermal
 from .detectors.views import ViewSet
 from .series.signals import Floats
 from .series.timegrid import NEVER
@@ -26,7 +26,7 @@ class _Thermal(msgspec.Struct, tag="thermal"):
     high: Floats
     daily_sd_k: float
 
-    def upgraded(self) -> Thermal:
+    def upgraded(self, training_days: float) -> Thermal:
         inputs = self.signals[1:]
         return Thermal(
             self.signals,
@@ -40,6 +40,7 @@ class _Thermal(msgspec.Struct, tag="thermal"):
             loads=np.linspace(self.low[1], self.high[1], 11)[None],
             gap_k=_GAP_K,
             daily_sd_k=self.daily_sd_k,
+            lineage=Lineage(months=min(max(round(training_days / 30), 1), 12)),
         )
 
 
@@ -54,7 +55,10 @@ class BundleV1(msgspec.Struct):
     detectors: tuple[Ann | Pca | _Thermal, ...]
 
     def upgraded(self) -> tuple[Detector, ...]:
-        return tuple(each.upgraded() if isinstance(each, _Thermal) else each for each in self.detectors)
+        return tuple(
+            each.upgraded(self.training_days) if isinstance(each, _Thermal) else each
+            for each in self.detectors
+        )
 
 
 def thermal_memory(old: Floats) -> Floats | None:

@@ -14,9 +14,11 @@ from .events import Alarm
 from .offline import replay as replaying
 from .offline import training
 from .offline.model_files import load_catalog
+from .offline.training_plan import only, plan, with_repairs
 from .offline.work_log import WorkLog
 from .report import write_report
 from .scada.files.reader import Scada, Span, read_scada
+from .scada.files.work_orders import read_work_orders
 
 __all__ = ["Alarm", "InputError", "replay", "train"]
 
@@ -27,14 +29,22 @@ def train(
     files: _Path | Iterable[_Path],
     models: _Path,
     *,
+    work_orders: _Path | None = None,
+    turbines: Iterable[str] = (),
     since: str | None = None,
     until: str | None = None,
     config: _Path | None = None,
 ) -> list[Path]:
-    """Train each turbine in `files`, save the bundles below `models`, and return their paths."""
+    """Train the turbines in `files`, or only `turbines`, and return their bundles' paths below `models`."""
     settings, scada = _read(files, since, until, config)
-    result = training.run(training.plan(scada, settings), Path(models), lambda *_: None, processes=1)
-    _warn([*scada.notes, *(f"{t.bundle.turbine_id}: {text}" for t in result.trained for text in t.warnings)])
+    orders = [] if work_orders is None else read_work_orders(Path(work_orders), settings)
+    names = [turbines] if isinstance(turbines, str) else list(turbines)
+    jobs = with_repairs(only(plan(scada, settings), names), orders, scada.notes)
+    result = training.run(jobs, Path(models), lambda *_: None, processes=1)
+    for each in result.trained:
+        remarks = [*(f"left out {span}" for span in each.left_out), *each.warnings]
+        result.notes += [f"{each.bundle.turbine_id}: {text}" for text in remarks]
+    _warn(scada.notes + result.notes)
     if result.failures:
         raise InputError("\n".join(result.failures))
     return [bundle_path(Path(models), trained.bundle) for trained in result.trained]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol, Self
+from typing import ClassVar, NamedTuple, Protocol
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class TrainingData:
     slots: Ints
     columns: Mapping[str, Floats]
     min_week_coverage: float
+    renewals: tuple[int, ...] = ()  # the days on which the part was replaced, in order
 
     def usable(self, signal: str) -> bool:
         values = self.columns[signal]
@@ -81,14 +82,19 @@ class Detector(Protocol):
     @property
     def rule(self) -> WeeklyRule | DailyRule: ...
 
-    @classmethod
-    def fit(cls, data: TrainingData, settings: TrainingSettings, progress: Callable[[str], None]) -> Self: ...
-
     def score(self, slots: Ints, values: Floats, memory: Floats | None) -> Scores:
         """Score one or more rows in time order. `memory` is None at the start."""
 
     def describe(self) -> str:
         """One line on what was fitted."""
+
+
+class FitsAlone(Protocol):
+    """A detector that learns from one turbine. All do but `thermal`, which learns from the farm."""
+
+    @classmethod
+    def fit(cls, data: TrainingData, settings: TrainingSettings, progress: Callable[[str], None]) -> Detector:
+        """Raises `CannotTrain` if the data lacks what it needs."""
 
 
 class ManyViews(Protocol):

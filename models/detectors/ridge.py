@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..series.signals import Floats, Ints
+from ..series.signals import Floats
 
 _PENALTY = 0.01
 
@@ -13,15 +13,20 @@ def moments(features: Floats, target: Floats) -> Floats:
     return table @ table.T
 
 
-def solve(sums: Floats, used: Ints) -> Floats:
-    """Ridge on the standardised `used` features, as a weight for each raw one and then the intercept."""
-    mean = sums[0, 1:] / sums[0, 0]
-    covariance = sums[1:, 1:] / sums[0, 0] - np.outer(mean, mean)
-    variance = np.diag(covariance)[used]
+def centred(sums: Floats) -> Floats:
+    """The same about their own means. A sum of such gives each part an intercept of its own."""
+    totals, count = sums[..., 0, 1:], np.maximum(sums[..., :1, :1], 1)
+    about = np.zeros_like(sums)
+    about[..., 0, 0] = sums[..., 0, 0]
+    about[..., 1:, 1:] = sums[..., 1:, 1:] - totals[..., :, None] * totals[..., None, :] / count
     # What is left of a constant feature is rounding error.
-    sd = np.sqrt(np.where(variance > 1e-10 * (1 + mean[used] ** 2), variance, np.inf))
-    correlation = covariance[np.ix_(used, used)] / np.outer(sd, sd) + _PENALTY * np.eye(len(used))
-    weights = np.zeros(len(mean))
-    weights[used] = np.linalg.solve(correlation, covariance[used, -1] / sd) / sd
-    weights[-1] = mean[-1] - mean @ weights
-    return weights
+    varies = np.diagonal(about, 0, -2, -1) > 1e-10 * np.diagonal(sums, 0, -2, -1)
+    return about * varies[..., :, None] * varies[..., None, :]
+
+
+def solve(about: Floats) -> Floats:
+    """Ridge on the standardised features of `centred` moments, as a weight for each raw one."""
+    scatter = about[1:-1, 1:-1]
+    scale = np.sqrt(np.where(np.diag(scatter) > 1e-10 * about[0, 0], np.diag(scatter), np.inf))
+    correlation = scatter / np.outer(scale, scale) + _PENALTY * np.eye(len(scale))
+    return np.linalg.solve(correlation, about[1:-1, -1] / scale) / scale

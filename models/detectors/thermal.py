@@ -7,28 +7,41 @@ hide it. Samples at rest are not judged, as a worn bearing makes no heat there.
 The views are linear, so a day's residuals all follow from the day's means of the lagged inputs.
 """
 
-from collections.abc import Callable
 from statistics import median
-from typing import ClassVar, Self
+from typing import ClassVar
 
 import msgspec
 import numpy as np
 
 from ..series.signals import Floats, Ints
-from ..series.timegrid import SLOTS_PER_DAY
-from .base import About, Scores, TrainingData
+from .base import About, Scores
 from .daily_rule import DailyRule
-from .lagged_inputs import LOST, Lagged, lag_inputs
-from .settings import TrainingSettings
-from .thermal_fit import AMBIENT, Study, day_terms
-from .views import FARM, SEASON, STRETCH, Sighting, View, ViewSet
+from .lagged_inputs import LOST, Lagged, feature_rows, lag_inputs
+from .thermal_study import YEAR_DAYS, Reads, Study
+from .views import FARM, SEASON, STRETCH, Sighting, ViewSet
 
-_DOMAIN_MARGIN = 0.1
-# Sound ambient sensors of one farm differ by about this much, which one turbine's training cannot show.
-_SITE_K = 1.0
-_LOAD_SHARES = np.linspace(0, 1, 11)
+LOAD_SHARES = np.linspace(0, 1, 11)
 _WARM_AT_REST_K = 6.0
-_HALF_DAY = SLOTS_PER_DAY // 2
+
+
+class Make(msgspec.Struct, frozen=True, eq=False):
+    """A turbine's type."""
+
+    group: str = ""  # as `training.groups` names it
+    speeds: dict[str, float] = {}  # by signal, at one fixed power
+
+
+class Lineage(msgspec.Struct, frozen=True, eq=False):
+    """Where a detector's response came from, and what another turbine needs to borrow it."""
+
+    months: int  # of the year's twelve, that the response has seen
+    turbines: int = 1  # that share it
+    borrowed: bool = False
+    own: Floats | None = None  # the part of the weights that they do not share
+    season_c: tuple[float, ...] = ()  # the usual ambient, as weights of `day_terms`
+    make: Make = Make()
+    own_sd_k: float = 0.0  # the part of a day's error that the neighbours do not have
+    hot_k: float = 0.0  # how much warmer than the farm it was throughout, if that is too much to be usual
 
 
 class Thermal(msgspec.Struct, frozen=True, eq=False, tag="thermal"):
@@ -47,38 +60,7 @@ class Thermal(msgspec.Struct, frozen=True, eq=False, tag="thermal"):
     loads: Floats  # a row per mover: evenly spaced quantiles of its daily mean
     gap_k: float  # how far the temperature usually moves in half a day
     daily_sd_k: float
-
-    @classmethod
-    def fit(cls, data: TrainingData, settings: TrainingSettings, progress: Callable[[str], None]) -> Self:
-        study, sigmas = Study.of(data), settings.thermal.allowance_sigmas
-        fitted, sources = list(study.views()), (*study.inputs, FARM, SEASON)
-        views = []
-        for view in fitted:
-            apart_k = np.sqrt(np.nanmean((view.missed_k - fitted[0].missed_k) ** 2))
-            apart_k = float(np.hypot(apart_k, _SITE_K * sum(view.farm_gain)))
-            views.append(
-                View(sum(1 << sources.index(s) for s in view.reads), round(apart_k, 2), view.farm_gain)
-            )
-
-        daily_k = fitted[0].missed_k[~np.isnan(fitted[0].missed_k)]
-        low, high = _domain(study.features[:, study.guessed.max(axis=0) <= LOST])
-        coldest, warmest = (round(float(c), 1) for c in _domain(study.daily(AMBIENT)))
-        target = data.columns[data.target]
-        return cls(
-            signals=(data.target, *study.inputs),
-            rule=DailyRule.fit(daily_k, sigmas),
-            movers=study.movers,
-            views=ViewSet(
-                sources, tuple(views), sigmas, (coldest, warmest), round((12 / study.months) ** 0.5, 2)
-            ),
-            weights=np.array([view.weights for view in fitted]),
-            reads=np.array([np.isin(study.inputs, view.reads) for view in fitted], float),
-            low=low,
-            high=high,
-            loads=np.array([np.nanquantile(study.daily(name), _LOAD_SHARES) for name in study.movers]),
-            gap_k=float(np.std(target[_HALF_DAY:] - target[:-_HALF_DAY])),
-            daily_sd_k=float(np.std(daily_k)),
-        )
+    lineage: Lineage
 
     def score(self, slots: Ints, values: Floats, memory: Floats | None) -> Scores:
         lagged, measured_c = lag_inputs(self.movers, slots, values[:, 1:], memory), values[:, 0]
@@ -100,19 +82,44 @@ class Thermal(msgspec.Struct, frozen=True, eq=False, tag="thermal"):
         pairs_k[:, 1] = STRETCH * np.abs(self.weights[:, : len(beyond)]) @ beyond + self.gap_k * guesswork
         pairs_k[guesswork > LOST] = np.nan
         loads = [
-            float(np.interp(features[len(self.movers) + n], quantiles, _LOAD_SHARES))
+            float(np.interp(features[len(self.movers) + n], quantiles, LOAD_SHARES))
             for n, quantiles in enumerate(self.loads)
             if guessed[n] <= LOST
         ]
         return Sighting.of(float(measured_c), round(median(loads), 2) if loads else None, pairs_k)
 
     def describe(self) -> str:
-        first = ", ".join(self.views.names(self.views.each[0].reads))
+        first, lineage = ", ".join(self.views.names(self.views.each[0].reads)), self.lineage
+        shared = f"shared by {lineage.turbines} turbines" if lineage.turbines > 1 else "its own"
+        allowance = f"{self.rule.allowance_k(neighbours=0):.1f} K alone"
+        if self.rule.in_farm_k:
+            allowance = f"{self.rule.in_farm_k[-1]:.1f} K beside its neighbours, and {allowance}"
         return (
-            f"{len(self.weights)} views, the first from {first}; out of fold, a day is off by "
-            f"{self.daily_sd_k:.2f} K; fires at {self.rule.threshold:.0f} K·days above "
-            f"{self.rule.allowance_k(neighbours=0):.1f} K"
+            f"{len(self.weights)} views, the first from {first}; the response is "
+            f"{'borrowed' if lineage.borrowed else shared}; out of fold, a day is off by "
+            f"{self.daily_sd_k:.2f} K; fires at {self.rule.threshold:.0f} K·days above {allowance}"
         )
+
+    def view(self, reads: Reads) -> int | None:
+        """The index of the view that reads just these."""
+        bits = self.views.bits(set(reads))
+        found = (at for at, view in enumerate(self.views.each) if view.reads == bits)
+        return next(found, None) if bits.bit_count() == len(reads) else None
+
+    def shared(self, reads: Reads) -> Floats | None:
+        """A view's weights without this turbine's own part, in the order of `Study.rows`."""
+        if (at := self.view(reads)) is None:
+            return None
+        weights = self.weights[at] - (0 if self.lineage.own is None else self.lineage.own[at])
+        return weights[feature_rows(self.signals[1:], self.movers, reads)]
+
+    def residuals_k(self, study: Study, reads: Reads) -> Floats:
+        """By one view, on each day of any turbine's study. It is NaN where that view cannot judge."""
+        if (at := self.view(reads)) is None or not (known := study.known(reads)).any():
+            return np.full(len(study.days), np.nan)
+        weights = self.weights[at, feature_rows(self.signals[1:], self.movers, reads)]
+        expected_c = weights @ study.features[study.rows(reads)] + self.weights[at, len(self.low)]
+        return np.where(known, study.measured_c - expected_c, np.nan)
 
     def _expected_c(self, lagged: Lagged) -> Floats:
         """For the live gauges: each sample by the first view whose inputs are all sensors that are there."""
@@ -130,6 +137,7 @@ class Thermal(msgspec.Struct, frozen=True, eq=False, tag="thermal"):
         return expected_c
 
 
-def _domain(daily: Floats) -> tuple[Floats, Floats]:
-    low, high = np.nanmin(daily, axis=-1), np.nanmax(daily, axis=-1)
-    return low - _DOMAIN_MARGIN * (high - low), high + _DOMAIN_MARGIN * (high - low)
+def day_terms(days: Ints | int) -> Floats:
+    """The intercept's, and the time of year."""
+    angle = 2 * np.pi / YEAR_DAYS * days
+    return np.array([np.ones_like(angle), np.sin(angle), np.cos(angle)])

@@ -1,179 +1,162 @@
-"""Which views a turbine's data supports, their weights, and how each does on days that it has not seen."""
+"""One view, fitted across turbines of one type: a shared response, and what each turbine adds to it.
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+Models that are fitted apart err apart in a season that they have not seen. The error of a shared response
+is common to the farm, so the neighbours cancel it.
+"""
+
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..series.signals import RUNNING_ABOVE, Flags, Floats, Ints
-from ..series.timegrid import SLOTS_PER_DAY
+from ..series.signals import Flags, Floats, Ints
 from . import ridge
-from .base import MIN_DAY_SLOTS, CannotTrain, TrainingData
-from .lagged_inputs import LAGS_H, feature_rows, lag_inputs
-from .views import FARM, SEASON
+from .thermal_study import FOLDS, MIN_DAYS, MIN_OWN_DAYS, Reads, Study
 
-MIN_DAYS = 24
-AMBIENT = "ambient_temp"
-
-_FOLDS = 6
-# Training passes over an input where more than this share of its lag is guesswork.
-_MAX_GUESSED = 0.3
-# The parts of one assembly heat each other, so none of them can stand in for the weather around another.
-_ASSEMBLIES = (
-    ("bearing_de_temp", "bearing_nde_temp", "generator_temp"),
-    ("gearbox_bearing_temp", "gear_oil_temp"),
-)
-_MIN_MONTHS, _YEAR_DAYS = 11, 365.25
-# How much of each lag's mean over a day comes from the day before.
-_FROM_YESTERDAY = LAGS_H / 24 * (1 - np.exp(-24 / LAGS_H))
+# A day's weight in the offset halves with this age.
+_HALF_LIFE_DAYS = 120
+# All days of an earlier bearing together count as much as this many of the present one.
+_FORMER_BEARING_DAYS = 0.5
+# The shared response counts as much as this many days of the turbine's own.
+_PRIOR_DAYS = 30
+# A day's error lasts, so it takes this many days to give one independent value.
+_DAYS_A_VALUE = 6
+_MIN_ERA_DAYS = 5
+_ROUNDS = 8
 
 
-class Fitted(NamedTuple):
-    reads: tuple[str, ...]
-    weights: Floats  # of the lagged features, and then of `day_terms`
-    missed_k: Floats  # out of fold, for each training day; NaN where it could not judge
-    farm_gain: tuple[float, float] = (0.0, 0.0)
+class ViewFit(NamedTuple):
+    """Of one turbine. The weights are in the order of `Study.rows`, and each row is of one fold left out."""
+
+    weights: Floats  # the last row is of all days
+    own: Floats  # the part of that row which the others do not share
+    own_k: float  # how much that part moves a day's expected temperature, as an RMS
+    offset_c: float
+    offset_days: float  # how many days the offset stands on
+    missed_k: Floats  # out of fold, for each day of the study; NaN where the view cannot judge
 
 
-def day_terms(days: Ints | int) -> Floats:
-    """The intercept's, and the time of year."""
-    angle = 2 * np.pi / _YEAR_DAYS * days
-    return np.array([np.ones_like(angle), np.sin(angle), np.cos(angle)])
+class Frozen(NamedTuple):
+    """The median residual of neighbours whose models stay as they are, and their number."""
+
+    residual_k: float
+    turbines: int
 
 
-@dataclass(frozen=True, slots=True)
-class Study:
-    """The training data, reduced to what the regressions need."""
+def fit_view(
+    studies: Sequence[Study], reads: Reads, scale: Floats, lent: Floats | None, frozen: Mapping[int, Frozen]
+) -> dict[int, ViewFit]:
+    """By index, the studies that can have this view.
 
-    inputs: tuple[str, ...]
-    movers: tuple[str, ...]
-    # By the bits of the inputs that were unusable: the moments of each fold.
-    moments: dict[int, Floats]
-    # The days of operation, with their folds and their means over the working samples.
-    days: Ints
-    folds: Ints
-    measured_c: Floats
-    features: Floats
-    guessed: Floats
+    `scale` is how far each feature ranges in the farm. `lent` is a response to use in place of a new one,
+    and `frozen` is by day.
+    """
+    able = [at for at, study in enumerate(studies) if study.known(reads).sum() >= MIN_OWN_DAYS]
+    if not able:
+        return {}
+    days = _Days([studies[at] for at in able], reads, frozen)
+    if lent is not None:
+        shared = np.tile(lent, (FOLDS + 1, 1))
+    elif len(np.unique(days.day)) >= MIN_DAYS and len(np.unique(days.fold)) > 1:
+        shared = np.array([*map(ridge.solve, np.sum([studies[at].scatter(reads) for at in able], axis=0))])
+    else:
+        return {}
 
-    @classmethod
-    def of(cls, data: TrainingData) -> "Study":
-        # A direct drive's generator turns too slowly to tell running from rest.
-        usable = filter(data.usable, ("rotor_speed", "generator_speed", "power"))
-        movers = tuple(name for name in usable if np.nanmax(data.columns[name]) > RUNNING_ABOVE[name])
-        too_few = CannotTrain(f"its threshold needs {MIN_DAYS} days of operation")
-        if not movers:
-            raise too_few
-        inputs = (*movers, *filter(data.usable, (AMBIENT, "nacelle_temp")), *_spare(data, movers))
-        lagged, measured_c = (
-            lag_inputs(movers, data.slots, data.matrix(inputs), None),
-            data.columns[data.target],
+    # A lone turbine's shared response is its own already.
+    prior = _PRIOR_DAYS * scale**2 if lent is not None or len(able) > 1 else None
+    own, missed_k = np.zeros((FOLDS + 1, len(able), len(scale))), np.empty(len(days.day))
+    for fold, response in enumerate(shared):
+        residual_k, used = days.measured_c - days.features @ response, days.fold != fold
+        if prior is not None:
+            own[fold] = days.own_responses(residual_k, used, prior)
+            residual_k -= (days.features * own[fold, days.turbine]).sum(axis=1)
+        missed_k[~used] = (residual_k - days.era_levels_c(residual_k, used)[days.era])[~used]
+    offsets_c = days.levels_c(residual_k, days.recency, days.turbine)
+
+    fits = {}
+    for number, (at, rows) in enumerate(zip(able, days.slices, strict=True)):
+        each_k = np.full(len(studies[at].days), np.nan)
+        each_k[studies[at].known(reads)] = missed_k[rows]
+        own_k = float(np.std(days.features[rows] @ own[-1, number]))
+        fits[at] = ViewFit(
+            *(shared + own[:, number], own[-1, number], own_k),
+            *(float(offsets_c[number]), float(days.recency[rows].sum()), each_k),
         )
-        days = data.slots // SLOTS_PER_DAY
-        table = np.concatenate((measured_c[None], lagged.features, lagged.guessed))
-        judged, means = _daily_means(days[lagged.working], table[:, lagged.working])
-        if len(judged) < MIN_DAYS:
-            raise too_few
+    return fits
 
-        # Folds are unbroken spans of days, so that each is predicted as a season never seen would be.
-        fold = np.minimum(np.searchsorted(judged, days) * _FOLDS // len(judged), _FOLDS - 1)
-        unusable = (1 << np.arange(len(inputs))) @ (lagged.guessed > _MAX_GUESSED)
-        moments = {}
-        for bits in np.unique(unusable).tolist():
-            parts = ((unusable == bits) & (fold == number) for number in range(_FOLDS))
-            moments[bits] = np.array([ridge.moments(lagged.features[:, at], measured_c[at]) for at in parts])
-        folds, cut = np.arange(len(judged)) * _FOLDS // len(judged), -len(inputs)
-        return cls(inputs, movers, moments, judged, folds, means[0], means[1:cut], means[cut:])
 
-    def views(self) -> Iterator[Fitted]:
-        """Each way to know the load with each way to know the weather. The first reads the most."""
-        speeds = [name for name in self.movers if name != "power"]
-        loads = [(*speeds[:1], *self.movers[len(speeds) :]), *((name,) for name in self.movers)]
-        others = self.inputs[len(self.movers) :]
-        air = tuple(name for name in others if name in (AMBIENT, "nacelle_temp"))
-        for weather in dict.fromkeys([air, *((name,) for name in others)]):
-            for load in dict.fromkeys(loads):
-                if (weights := self._by_fold((*load, *weather))) is not None:
-                    yield self._fitted((*load, *weather), weights)
-                    if weather == (AMBIENT,):
-                        yield from self._stand_ins(load, weights)
-                elif (load, weather) == (loads[0], air):
-                    raise CannotTrain(
-                        f"it needs {MIN_DAYS} days of operation with {', '.join((*load, *air))}"
-                    )
+class _Days:
+    """The days of all turbines that a view can judge, one after the other."""
 
-    @property
-    def months(self) -> int:
-        """How many of the year's twelve have a week of operation."""
-        _, days = np.unique(self.days % _YEAR_DAYS * 12 // _YEAR_DAYS, return_counts=True)
-        return max(int((days >= 7).sum()), 1)
-
-    def daily(self, name: str) -> Floats:
-        """An input's mean on each day, with NaN where it is not known."""
-        values = self.features[len(self.movers) + self.inputs.index(name)]
-        return np.where(self._known((name,)), values, np.nan)
-
-    def _known(self, reads: tuple[str, ...]) -> Flags:
-        rows = [self.inputs.index(name) for name in reads if name in self.inputs]
-        return self.guessed[rows].max(axis=0) <= _MAX_GUESSED
-
-    def _by_fold(self, reads: tuple[str, ...]) -> Floats | None:
-        """The weights with each fold left out, and last with none."""
-        bits = sum(1 << self.inputs.index(name) for name in reads)
-        parts = [each for unusable, each in self.moments.items() if not unusable & bits]
-        if self._known(reads).sum() < MIN_DAYS or len(set(self.folds[self._known(reads)].tolist())) < 2:
-            return None
-        folds, used = np.sum(parts, axis=0), feature_rows(self.inputs, self.movers, reads)
-        whole = folds.sum(axis=0)
-        weights = np.array([ridge.solve(sums, used) for sums in (*(whole - folds), whole)])
-        return np.pad(weights, ((0, 0), (0, 2)))
-
-    def _fitted(self, reads: tuple[str, ...], weights: Floats) -> Fitted:
-        terms = np.concatenate((self.features, day_terms(self.days)))
-        missed_k = self.measured_c - (weights[self.folds].T * terms).sum(axis=0)
-        return Fitted(reads, weights[-1], np.where(self._known(reads), missed_k, np.nan))
-
-    def _stand_ins(self, load: tuple[str, ...], weights: Floats) -> Iterator[Fitted]:
-        """The view by the ambient, with the farm's in its place, and with the season's usual one."""
-        rows, ambient_c = feature_rows(self.inputs, self.movers, (AMBIENT,)), self.daily(AMBIENT)
-        gains, bare = weights[:, rows], weights.copy()
-        bare[:, rows] = 0
-        yesterday, gain = gains @ _FROM_YESTERDAY, gains.sum(axis=1)
-        before_c = np.where(np.diff(self.days, prepend=0) == 1, np.roll(ambient_c, 1), ambient_c)
-        farm = self._fitted((*load, FARM), bare)
-        missed_k = (
-            farm.missed_k - gain[self.folds] * ambient_c - yesterday[self.folds] * (before_c - ambient_c)
+    def __init__(self, studies: Sequence[Study], reads: Reads, frozen: Mapping[int, Frozen]) -> None:
+        known = [(study, study.known(reads)) for study in studies]
+        self.features = np.concatenate([study.features[study.rows(reads)].T[at] for study, at in known])
+        self.measured_c = np.concatenate([study.measured_c[at] for study, at in known])
+        self.fold = np.concatenate([study.folds[at] for study, at in known])
+        self.recency = np.concatenate([_recency(study, at) for study, at in known])
+        counts = [int(at.sum()) for _, at in known]
+        self.turbine = np.repeat(np.arange(len(studies)), counts)
+        self.slices = [
+            slice(stop - count, stop) for stop, count in zip(np.cumsum(counts), counts, strict=True)
+        ]
+        eras = np.concatenate([study.eras[at] for study, at in known])
+        self.era = np.unique(self.turbine * (eras.max() + 1) + eras, return_inverse=True)[1]
+        dates, self.day = np.unique(
+            np.concatenate([study.days[at] for study, at in known]), return_inverse=True
         )
-        farm_gain = round(float(gain[-1] - yesterday[-1]), 4), round(float(yesterday[-1]), 4)
-        yield farm._replace(missed_k=missed_k, farm_gain=farm_gain)
+        frozen_k, frozen_count = np.array([frozen.get(date, (0, 0)) for date in dates.tolist()], float).T
+        self._frozen_k, self._present = (
+            frozen_k * frozen_count,
+            (np.bincount(self.day) + frozen_count)[self.day],
+        )
 
-        known = ~np.isnan(ambient_c)
-        if self.months >= _MIN_MONTHS:
-            usual = np.linalg.lstsq(day_terms(self.days[known]).T, ambient_c[known])[0]
-            bare = bare.copy()
-            bare[:, -len(usual) :] += np.outer(gain, usual)
-            yield self._fitted((*load, SEASON), bare)
+    def levels_c(self, residual_k: Floats, weights: Floats, unit: Ints) -> Floats:
+        """Each unit's mean residual, less what its neighbours had on the same days.
+
+        The model's own zero counts as one neighbour, since part of what they have is their own.
+        """
+        total, shared_k = np.bincount(unit, weights), np.zeros(len(unit))
+        for _ in range(_ROUNDS):
+            levels_c = np.bincount(unit, weights * (residual_k - shared_k)) / total
+            off_k = residual_k - levels_c[unit]
+            shared_k = (self._farm_sums_k(off_k) - off_k) / self._present
+        return levels_c
+
+    def era_levels_c(self, residual_k: Floats, used: Flags) -> Floats:
+        too_short = np.bincount(self.era, used) < _MIN_ERA_DAYS
+        return self.levels_c(residual_k, (used | too_short[self.era]).astype(float), self.era)
+
+    def own_responses(self, residual_k: Floats, used: Flags, prior: Floats) -> Floats:
+        """A row per turbine: what its inputs explain of how it differs from the farm.
+
+        It is shrunk by James and Stein's rule, and so is nothing where chance would explain as much.
+        """
+        off_k = residual_k - self.era_levels_c(residual_k, used)[self.era]
+        off_k -= (self._present > 1) * self._farm_sums_k(off_k) / self._present
+        responses = np.zeros((len(self.slices), len(prior)))
+        for number, rows in enumerate(self.slices):
+            if used[rows].sum() < MIN_OWN_DAYS:
+                continue
+            table, eras = (
+                np.column_stack((self.features[rows], off_k[rows]))[used[rows]],
+                self.era[rows][used[rows]],
+            )
+            for era in np.unique(eras):
+                table[eras == era] -= table[eras == era].mean(axis=0)
+            x, y = table[:, :-1], table[:, -1]
+            solved = np.linalg.solve(x.T @ x + np.diag(prior), x.T @ table)
+            explained, freedom = y @ x @ solved[:, -1], np.trace(solved)
+            by_chance = _DAYS_A_VALUE * freedom * (y @ y - explained) / len(y)
+            responses[number] = solved[:, -1] * (1 - by_chance / explained if explained > by_chance else 0)
+        return responses
+
+    def _farm_sums_k(self, off_k: Floats) -> Floats:
+        return (np.bincount(self.day, off_k) + self._frozen_k)[self.day]
 
 
-def _spare(data: TrainingData, movers: tuple[str, ...]) -> list[str]:
-    """The temperature elsewhere in the drivetrain that tells most of the weather, if there is one."""
-    candidates = [name for parts in _ASSEMBLIES if data.target not in parts for name in parts]
-
-    def unexplained(name: str) -> float:
-        table = data.matrix((AMBIENT, name, *movers)).T
-        whole = ~np.isnan(table).any(axis=0)
-        days, means = _daily_means(data.slots[whole] // SLOTS_PER_DAY, table[:, whole])
-        if len(days) < MIN_DAYS:
-            return np.inf
-        design = np.column_stack((*means[1:], np.ones(len(days))))
-        return float(np.std(means[0] - design @ np.linalg.lstsq(design, means[0])[0]))
-
-    return sorted(filter(data.usable, candidates), key=unexplained)[:1]
-
-
-def _daily_means(days: Ints, table: Floats) -> tuple[Ints, Floats]:
-    found, starts, counts = np.unique(days, return_index=True, return_counts=True)
-    enough = counts >= MIN_DAY_SLOTS
-    sums = np.add.reduceat(table, starts, axis=1) if len(found) else table
-    return found[enough], (sums / counts)[:, enough]
+def _recency(study: Study, known: Flags) -> Floats:
+    days, former = study.days[known], study.lives[known] < len(study.renewals)
+    weights = 0.5 ** ((days[-1] - days) / _HALF_LIFE_DAYS)
+    if former.any():
+        weights[former] *= _FORMER_BEARING_DAYS / weights[former].sum()
+    return weights

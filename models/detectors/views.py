@@ -105,6 +105,7 @@ class _Seen:
     residual_k: float
     stretch_k: float
     sd_k: float  # of the pull, on sound inputs
+    doubt_k: float  # how far extrapolation may have moved the pull
     tolerance_k: float
     pull_k: float = 0.0
 
@@ -117,14 +118,17 @@ def choose(
     suspected: Set[str],
     farm_c: tuple[float, float] | None,
     base_k: float,
+    usual_k: Sequence[float] | None = None,
 ) -> tuple[Choice | None, tuple[str, ...]]:
     """The view to judge by, and the sources that disagree with the rest. It advances `pulls_k`.
 
     `pulls_k` says how much warmer each view has read lately than the others. `barred` are the sources that
     are known to mislead, and `suspected` those that lately did. `farm_c` is the neighbours' ambient today
-    and yesterday.
+    and yesterday. `usual_k` are the pulls of a farm with a shared response. They are what the season does
+    to each view, and with them taken off no season is unseen.
     """
-    seen = _usable(views, sighting, views.bits(barred if farm_c else {*barred, FARM}), farm_c, base_k)
+    unseen, barred_bits = None if usual_k else views.unseen, views.bits(barred if farm_c else {*barred, FARM})
+    seen = _usable(views, sighting, barred_bits, farm_c, base_k, unseen)
     if not seen:
         return None, ()
     best, doubted = seen[0], 0
@@ -132,33 +136,40 @@ def choose(
         anchor_k = best.residual_k - pulls_k[best.index]
         for view in seen:
             pull_k = pulls_k[view.index]
-            view.pull_k = pulls_k[view.index] = pull_k + _PULL_WEIGHT * (view.residual_k - anchor_k - pull_k)
+            pull_k = pulls_k[view.index] = pull_k + _PULL_WEIGHT * (view.residual_k - anchor_k - pull_k)
+            view.pull_k = pull_k - usual_k[view.index] if usual_k else pull_k
         doubted = _odd_ones_out(seen, len(views.sources), views.bits(suspected), base_k)
         best = _least_accusing(_without(seen, doubted))
-    widening_k = views.sigmas * views.unseen * views.each[best.index].apart_k
+    residual_k = best.residual_k - usual_k[best.index] if usual_k else best.residual_k
+    widening_k = views.sigmas * (unseen or 1) * views.each[best.index].apart_k
     sensors = tuple(name for name in views.names(doubted) if name not in (FARM, SEASON)) if doubted else ()
-    return Choice(best.reads, best.residual_k, widening_k, best.stretch_k), sensors
+    return Choice(best.reads, residual_k, widening_k, best.stretch_k), sensors
 
 
 def _usable(
-    views: ViewSet, sighting: Sighting, barred: int, farm_c: tuple[float, float] | None, base_k: float
+    views: ViewSet,
+    sighting: Sighting,
+    barred: int,
+    farm_c: tuple[float, float] | None,
+    base_k: float,
+    unseen: float | None,
 ) -> list[_Seen]:
-    """The views that can judge, the narrowest first."""
+    """The views that can judge, the narrowest first. `unseen` is None if the farm shows the season."""
     seen, (low_c, high_c) = [], views.ambient_range_c
     beyond_c = max(low_c - farm_c[0], farm_c[0] - high_c, 0) if farm_c else 0
-    widening, naming = views.sigmas * views.unseen, _NAME_SIGMAS * views.unseen
     for index, (residual, stretch) in enumerate(struct.iter_unpack("<2h", sighting.packed)):
         view = views.each[index]
         if residual == _UNSEEN or view.reads & barred:
             continue
-        residual_k, stretch_k, sd_k = residual / 100, stretch / 100, _WEEKLY_SHARE * view.apart_k
+        residual_k, stretch_k, apart_k = residual / 100, stretch / 100, view.apart_k * (unseen or 1)
         if farm_c and view.farm_gain[0]:
             today, yesterday = view.farm_gain
             residual_k -= today * farm_c[0] + yesterday * farm_c[1]
             stretch_k += STRETCH * abs(today + yesterday) * beyond_c
-        allowance_k = math.hypot(base_k, widening * view.apart_k) + stretch_k
-        tolerance_k = _NAME_K + naming * sd_k + stretch_k / 2
-        seen.append(_Seen(allowance_k, index, view.reads, residual_k, stretch_k, sd_k, tolerance_k))
+        allowance_k = math.hypot(base_k, views.sigmas * apart_k) + stretch_k
+        sd_k, doubt_k = _WEEKLY_SHARE * apart_k, stretch_k if unseen else 0.0
+        tolerance_k = _NAME_K + math.hypot(_NAME_SIGMAS * sd_k, doubt_k / 2)
+        seen.append(_Seen(allowance_k, index, view.reads, residual_k, stretch_k, sd_k, doubt_k, tolerance_k))
     return sorted(seen, key=attrgetter("allowance_k"))
 
 
@@ -205,6 +216,8 @@ def _least_accusing(seen: list[_Seen]) -> _Seen:
         for other in by_accuracy:
             if lacked := unchecked & ~other.reads:
                 slack_k = max(_PREFER_SIGMAS * math.hypot(best.sd_k, other.sd_k), _PREFER_K)
+                # One that is further from its training data may be cooler for that reason alone.
+                slack_k += max(other.doubt_k - best.doubt_k, 0)
                 lead_k, suspect = max(
                     (lead_k, suspect), (best.pull_k - other.pull_k - slack_k, lacked & -lacked)
                 )

@@ -7,7 +7,7 @@ import typer
 
 from bearingwatch.models.errors import InputError
 
-from . import backtesting, files, inspection, live, prognosis, simulated, work_orders
+from . import backtesting, files, inspection, live, prognosis, simulated, training, work_orders
 from .terminal import complain
 
 app = typer.Typer(
@@ -22,7 +22,7 @@ for command in (
     simulated.demo,
     simulated.simulate,
     inspection.inspect,
-    files.train,
+    training.train,
     prognosis.train_prognosis,
     files.replay,
     backtesting.backtest,

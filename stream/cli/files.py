@@ -1,48 +1,12 @@
-"""Commands that work on exported files."""
+"""The command that runs the engine over exported files."""
 
 from typing import Annotated
 
 from typer import Option
 
-from bearingwatch.models.errors import InputError
-from bearingwatch.models.series.timegrid import DAY_S, as_date
-
 from .options import ConfigFile, Files, Models, Out, Since, Until, read, settings
 from .terminal import complain, say, table
 from .work_orders import WorkOrders
-
-
-def train(
-    files: Files,
-    models: Models,
-    since: Since = None,
-    until: Until = None,
-    config: ConfigFile = None,
-    jobs: Annotated[
-        int | None, Option(metavar="N", min=1, help="Turbines at a time. [default: cores]")
-    ] = None,
-) -> None:
-    """Train a model of each turbine on its healthy data."""
-    from bearingwatch.models.bundle import bundle_path
-
-    from ..offline.training import plan
-    from .progress import train_showing_progress
-
-    chosen = settings(config)
-    result = train_showing_progress(plan(read(files, chosen, since, until), chosen), models, jobs)
-    for trained in result.trained:
-        bundle = trained.bundle
-        name = f"{bundle.turbine_id} {bundle.component}"
-        say(f"{name}: version {bundle.version}, saved as {bundle_path(models, bundle)}")
-        first, last = as_date(bundle.trained_from_s // DAY_S), as_date(bundle.trained_until_s // DAY_S)
-        say(f"  trained on {bundle.training_days:.0f} days of data from {first} to {last}")
-        for detector in bundle.detectors:
-            say(f"  {detector.name}: {detector.describe()}")
-        for warning in trained.warnings:
-            complain("warning", f"{name}: {warning}")
-    if result.failures:
-        saved = [f"The other {len(result.trained)} were saved."] if result.trained else []
-        raise InputError("\n".join(result.failures + saved))
 
 
 def replay(

@@ -7,7 +7,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TaskID, TextColumn, TimeElapsedColumn
 
-from bearingwatch.models.training import Job
+from bearingwatch.models.training.jobs import Job
 
 from ..offline import training
 from .terminal import complain, printable
@@ -15,11 +15,14 @@ from .terminal import complain, printable
 _LOG_EVERY_S = 5.0
 
 
-def train_showing_progress(jobs: Sequence[Job], models: Path, processes: int | None) -> training.TrainingRun:
+def train_showing_progress(
+    jobs: Sequence[Job], models: Path, processes: int | None, *, borrow: bool = True, dry_run: bool = False
+) -> training.TrainingRun:
     console = Console(stderr=True)
     columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
     display = Progress(*columns, console=console, transient=True, disable=not console.is_terminal)
-    whole = display.add_task(f"0 of {len(jobs)} trained")
+    total = sum(job.wanted for job in jobs)
+    whole = display.add_task(f"0 of {total} trained")
     running: dict[int, TaskID] = {}
     finished, logged_at = 0, 0.0
 
@@ -31,12 +34,13 @@ def train_showing_progress(jobs: Sequence[Job], models: Path, processes: int | N
         if text is None:
             finished += 1
             display.remove_task(running.pop(index))
-            display.update(whole, description=f"{finished} of {len(jobs)} trained")
+            display.update(whole, description=f"{finished} of {total} trained")
             return
         display.update(running[index], description=line)
         if not console.is_terminal and time.monotonic() - logged_at > _LOG_EVERY_S:
             logged_at = time.monotonic()
-            complain("training", f"{finished} of {len(jobs)} done; {line}")
+            complain("training", f"{finished} of {total} done; {line}")
 
     with display:
-        return training.run(jobs, models, on_progress, processes or training.usable_cores())
+        processes = processes or training.usable_cores()
+        return training.run(jobs, models, on_progress, processes, borrow=borrow, dry_run=dry_run)

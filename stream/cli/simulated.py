@@ -19,6 +19,7 @@ def simulate(
     failures: Annotated[int | None, Option(metavar="K", help="[default: a third of the turbines]")] = None,
     preventive: Annotated[int, Option(metavar="K", help="Of those, how many are replaced in time.")] = 0,
     fast: Annotated[int, Option(metavar="K", help="Of those, how many wear out within 80 days.")] = 0,
+    worn: Annotated[int, Option(metavar="K", help="Of those, how many wear in the first year already.")] = 0,
     seed: Annotated[int, Option(metavar="S")] = 0,
 ) -> None:
     """Write a simulated farm's SCADA and work orders."""
@@ -33,13 +34,15 @@ def simulate(
         seed,
         preventive=preventive,
         fast=fast,
+        worn=worn,
     )
     write_farm(farm, out)
     say(f"Wrote {out / SCADA_FILE} and {out / WORK_ORDERS_FILE}. The data is simulated.")
     say(
         f"Turbines: {turbines}, from {as_date(farm.start_s // DAY_S)} to {as_date(farm.end_s // DAY_S - 1)}. "
-        f"Failures: {len(farm.failures) - preventive}. To train on healthy data, pass "
-        f"--until {as_date(farm.healthy_until_s // DAY_S)}"
+        f"Failures: {len(farm.failures) - preventive}. To train on "
+        f"{'the first part' if worn else 'healthy data'}, pass --until "
+        f"{as_date(farm.healthy_until_s // DAY_S)}"
     )
 
 
@@ -47,8 +50,9 @@ def demo(out: Out = Path("demo-output")) -> None:
     """Simulate a farm, train on it, and show its alarms."""
     from ..engine.catalog import Catalog
     from ..offline import demo as story
-    from ..offline import replay, training
+    from ..offline import replay
     from ..offline.simulated_files import SCADA_FILE, WORK_ORDERS_FILE, write_farm
+    from ..offline.training_plan import plan
     from ..offline.work_log import WorkLog
     from ..report import write_report
     from ..scada.files.reader import Span, read_scada
@@ -60,7 +64,7 @@ def demo(out: Out = Path("demo-output")) -> None:
     write_farm(farm, out)
 
     say("2. Training a model of each turbine on its first, healthy year")
-    jobs = training.plan(read_scada(files, config, Span(until_s=farm.healthy_until_s)), config)
+    jobs = plan(read_scada(files, config, Span(until_s=farm.healthy_until_s)), config)
     trained = train_showing_progress(jobs, out / "models", None).trained
 
     say(f"3. Streaming the data from {as_date(farm.healthy_until_s // DAY_S)} on through the engine\n")

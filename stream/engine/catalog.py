@@ -1,6 +1,6 @@
 """Which turbines have models, and which turbine a sample means."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -10,6 +10,7 @@ from bearingwatch.models.bundle import Bundle
 from bearingwatch.models.detectors import DETECTORS, Detector
 from bearingwatch.models.detectors.base import ManyViews
 from bearingwatch.models.detectors.daily_rule import DailyRule
+from bearingwatch.models.detectors.thermal import Thermal
 from bearingwatch.models.detectors.views import Sighting, ViewSet
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.prognosis.forecaster import Forecaster
@@ -75,27 +76,43 @@ class Catalog:
         self.signals = config.signals()
         self.max_steps_k = np.array([max_step_k(name) for name in self.signals.names])
         self.models: dict[TurbineId, list[Model]] = {}
-        for bundle in sorted(bundles, key=lambda bundle: (bundle.turbine_id, bundle.component)):
-            self.models.setdefault(bundle.turbine_id, []).append(Model.of(bundle, config, self.signals))
-        if len(self.models) > MAX_TURBINES:
-            raise InputError(f"{len(self.models):,} turbines have models; the limit is {MAX_TURBINES:,}")
         self.rosters: dict[str, set[str]] = {}
         self._by_name: dict[str, list[TurbineId]] = {}
-        for turbine in self.models:
+        for bundle in sorted(bundles, key=lambda bundle: (bundle.turbine_id, bundle.component)):
+            self.enrol(bundle.turbine_id).append(Model.of(bundle, config, self.signals))
+        if len(self.models) > MAX_TURBINES:
+            raise InputError(f"{len(self.models):,} turbines have models; the limit is {MAX_TURBINES:,}")
+
+    def enrol(self, turbine: TurbineId) -> list[Model]:
+        """Make the turbine known. Returns its models."""
+        if turbine not in self.models:
             self.rosters.setdefault(turbine.farm, set()).add(turbine.turbine)
             self._by_name.setdefault(turbine.turbine, []).append(turbine)
+        return self.models.setdefault(turbine, [])
 
-    def unused_assets(self) -> list[str]:
-        """A note if `[assets]` names unknown turbines: a misspelt one's tickets would lack their keys."""
+    def notes(self) -> Iterator[str]:
+        """What whoever runs these models should know."""
         known = {name for each in self.models for name in (each.turbine, f"{each.farm}/{each.turbine}")}
-        unused = sorted(self.config.assets.keys() - known)
-        return [f"[assets] names turbines that have no model: {', '.join(unused[:10])}"] if unused else []
+        # A misspelt turbine's tickets would lack their keys.
+        if unused := sorted(self.config.assets.keys() - known):
+            yield f"[assets] names turbines that have no model: {', '.join(unused[:10])}"
+        for bundle in (model.bundle for models in self.models.values() for model in models):
+            for each in bundle.detectors:
+                if isinstance(each, Thermal) and each.lineage.hot_k:
+                    yield (
+                        f"{bundle.turbine_id} {bundle.component} ran {each.lineage.hot_k:g} K warmer than "
+                        "its neighbours throughout its training, so only a further rise will alarm"
+                    )
 
     def model(self, turbine: TurbineId, component: str) -> Model:
         for model in self.models[turbine]:
             if model.bundle.component == component:
                 return model
         raise UnknownTurbine(f"turbine {turbine.turbine!r} has no model of the component {component[:64]!r}")
+
+    def trained_until_s(self, turbine: TurbineId, component: str) -> int:
+        bundles = (each.bundle for each in self.models.get(turbine, ()))
+        return max((each.trained_until_s for each in bundles if each.component == component), default=0)
 
     def subject(self, turbine: TurbineId, component: str, model_version: str) -> Subject:
         return Subject(turbine, component, model_version, self.config.asset(turbine))

@@ -101,7 +101,7 @@ def run(
                 for event in output.unknown_reports
             ]
     result.alarms.sort(key=lambda alarm: (alarm.time, alarm.data.farm, alarm.data.turbine))
-    result.notes += [*_blind_spots(result, catalog), *catalog.unused_assets()]
+    result.notes += [*_blind_spots(result, catalog), *catalog.notes()]
     return result
 
 

@@ -25,14 +25,19 @@ def arrival_s(record: Record, now_s: float) -> float:
     return record.timestamp / 1000 if record.timestamp_type == _LOG_APPEND_TIME else now_s
 
 
-def decode_report(raw: bytes | None, catalog: Catalog, latest_s: float) -> Maintenance:
-    """The report, with its farm set."""
+def read_report(raw: bytes | None) -> Maintenance:
     try:
-        report = msgspec.json.decode(raw or b"", type=Maintenance)
-        turbine = catalog.resolve(report.farm, report.turbine[:200])
-        catalog.model(turbine, report.component)
+        return msgspec.json.decode(raw or b"", type=Maintenance)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError) as error:
         raise Refused("malformed", f"not a maintenance event: {error}") from None
+
+
+def decode_report(raw: bytes | None, catalog: Catalog, latest_s: float) -> Maintenance:
+    """The report, with its farm set."""
+    report = read_report(raw)
+    try:
+        turbine = catalog.resolve(report.farm, report.turbine[:200])
+        catalog.model(turbine, report.component)
     except UnknownTurbine as reason:
         raise Refused("unknown_turbine", str(reason)) from None
     if not EARLIEST_S <= report.time_s <= latest_s:

@@ -37,7 +37,7 @@ def run_worker(config: Config, directory: Path) -> NoReturn:
     """Exits 0 on SIGTERM or SIGINT, 2 on bad settings or state, and 1 on anything else."""
     _log_to_stderr()
     models = ModelFolder(directory, config)
-    for note in models.decoder.catalog.unused_assets():
+    for note in models.decoder.catalog.notes():
         log.warning("%s", note)
     topics = ensure_topics(config)
     # The engine imports these when it first needs them, which would stall a worker and grow it weeks later.

@@ -11,7 +11,7 @@ from bearingwatch.models.detectors.base import TrainingData
 from bearingwatch.models.detectors.pca import Pca
 from bearingwatch.models.detectors.weekly_rule import WeeklyRule
 from bearingwatch.models.series.signals import SIGNALS, SignalSet
-from tests.support.farm import QUICK
+from tests.support.farm import QUICK, fitted_alone
 
 
 @pytest.fixture(scope="module")
@@ -25,7 +25,7 @@ def data(farm):
 
 @pytest.fixture(scope="module", params=DETECTORS)
 def detector(request, data):
-    return DETECTORS[request.param].fit(data, QUICK, lambda _: None)
+    return fitted_alone(DETECTORS[request.param], data)
 
 
 def test_every_detector_scores_alike_in_any_batches(detector, data):

@@ -17,10 +17,9 @@ def test_ranks_are_pandas_percentiles_with_ties_at_the_lowest(indicators):
 
 
 @given(values)
-def test_each_turbines_share_is_the_median_of_the_others_and_zero(residuals):
+def test_each_turbines_share_is_the_median_of_the_others(residuals):
     for name in (*residuals, "no witness"):
         others = [value for other, value in residuals.items() if other != name]
-        assert Poll.of_residuals(residuals).without(name) == Word(np.median([0, *others]), len(others))
         assert Poll(residuals).without(name) == Word(np.median(others or [0]), len(others))
 
 

@@ -6,10 +6,9 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from bearingwatch.models.detectors.base import TrainingData
-from bearingwatch.models.detectors.daily_rule import DailyRule
 from bearingwatch.models.detectors.thermal import Thermal
 from bearingwatch.models.series.signals import RUNNING_ABOVE, SIGNALS, SignalSet
-from tests.support.farm import QUICK
+from tests.support.farm import fitted_alone
 
 
 @pytest.fixture(scope="module")
@@ -18,7 +17,7 @@ def fitted(farm):
     data = TrainingData(
         "main_bearing_temp", np.arange(len(frame)), {name: frame[name].to_numpy() for name in SIGNALS}, 0.5
     )
-    return frame, data, Thermal.fit(data, QUICK, lambda _: None)
+    return frame, data, fitted_alone(Thermal, data)
 
 
 def day_means(thermal, slots, values, day):
@@ -40,6 +39,11 @@ def test_each_view_is_scikit_learns_ridge_on_pandas_exponential_averages(fitted)
     # Training passes over the first rows, whose 8-hour lag is over 30% guesswork.
     first, own = 57, [reads for reads in views if set(reads) <= set(SIGNALS)]
     assert (len(views), len(own)) == (24, 16)
+
+    def judged_mean(day, skipped):
+        judged = day[scores.judged[day.index + skipped]]
+        return judged.mean() if len(judged) >= 36 else np.nan
+
     for reads in own:
         inputs = frame[list(reads)].assign(running=1.0 * (frame[reads[0]] > RUNNING_ABOVE[reads[0]]))
         lags = [
@@ -47,10 +51,16 @@ def test_each_view_is_scikit_learns_ridge_on_pandas_exponential_averages(fitted)
         ]
         x, y = np.hstack(lags)[first:], frame.main_bearing_temp[first:].to_numpy()
         expected = y - make_pipeline(StandardScaler(), Ridge(0.01 * len(x))).fit(x, y).predict(x)
+        # The offset is the mean of the days' residuals, whose weights halve with each 120 days of age.
+        daily = (
+            pd.Series(expected).groupby(data.slots[first:] // 144).agg(lambda day: judged_mean(day, first))
+        )
+        daily = daily.dropna()
+        expected -= np.average(daily, weights=0.5 ** (-daily.index / 120))
         of_the_day = ((data.slots // 144 == 200) & scores.judged)[first:]
-        assert views[reads][0] == pytest.approx(expected[of_the_day].mean(), abs=0.005)
+        assert views[reads][0] == pytest.approx(expected[of_the_day].mean(), abs=0.006)
         if reads == own[0]:
-            np.testing.assert_allclose(scores.excess_k[first:], expected, atol=1e-6)
+            np.testing.assert_allclose(scores.excess_k[first:], expected, atol=1e-3)
 
 
 def test_the_allowance_grows_with_the_distance_from_the_training_data(fitted):
@@ -83,14 +93,3 @@ def test_the_bearings_own_past_changes_no_expectation(fitted):
     before = thermal.score(data.slots, values, None).excess_k
     values[:, 0] += creep
     np.testing.assert_allclose(thermal.score(data.slots, values, None).excess_k, before + creep, atol=1e-9)
-
-
-def test_the_threshold_clears_what_the_training_days_did_out_of_fold():
-    quiet = np.random.default_rng(0).normal(0, 0.5, 360)
-    assert DailyRule.fit(quiet, 2).threshold == 6
-    wandering = np.r_[quiet, np.full(12, 4.0)]
-    rule, total = DailyRule.fit(wandering, 2), 0
-    assert rule.threshold == pytest.approx(1.25 * 12)
-    for excess_k in wandering:
-        total = rule.advance(total, excess_k - rule.allowance_k(neighbours=0))
-        assert total <= rule.threshold

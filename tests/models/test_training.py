@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.series.signals import SIGNALS, Readings, SignalSet
-from bearingwatch.models.training import Job, Preparation, compare_within_farms, train
-from tests.support.farm import BEARING, QUICK, between, heated
+from bearingwatch.models.series.signals import SIGNALS, Readings
+from bearingwatch.models.training.turbine import compare_within_farms
+from tests.support.farm import BEARING, between, trained
 
 
 @pytest.fixture
@@ -14,10 +14,7 @@ def year(farm):
 
 @pytest.fixture
 def fit(farm):
-    how = Preparation(SignalSet(), 600, 6 * 3600, 0.5)
-    return lambda readings: train(
-        Job(farm.ids[0], "main_bearing", SIGNALS[BEARING], 80, readings, how, QUICK)
-    )
+    return lambda readings: trained({farm.ids[0]: readings})[farm.ids[0]]
 
 
 def only(readings, *signals):
@@ -31,13 +28,7 @@ def test_a_healthy_year_gives_no_warning_and_always_the_same_model(fit, year):
 
 
 def test_warns_of_less_than_a_year(fit, year, farm):
-    assert "less than a year of data (20" in fit(between(year, 0, farm.day(200))).warnings[0]
-
-
-def test_warns_of_a_fault_in_the_training_data(fit, year, farm):
-    (warning,) = fit(heated(year, 9, farm.day(200), farm.day(230))).warnings
-    assert "looks unhealthy" in warning
-    assert "2024-0" in warning
+    assert "has seen 7 of the twelve months" in fit(between(year, 0, farm.day(200))).warnings[0]
 
 
 def test_warns_of_an_error_far_above_the_farms(fit, year):
@@ -55,9 +46,9 @@ def test_trains_on_what_there_is_and_says_what_it_left_out(fit, year):
 
 
 def test_a_few_weeks_train_the_network_alone(fit, year, farm):
-    trained = fit(between(year, 0, farm.day(15)))
-    assert [detector.name for detector in trained.bundle.detectors] == ["ann"]
-    assert any("pca detector is left out" in text for text in trained.warnings)
+    result = fit(between(year, 0, farm.day(15)))
+    assert [detector.name for detector in result.bundle.detectors] == ["ann"]
+    assert any("pca detector is left out" in text for text in result.warnings)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@ import json
 import re
 import subprocess
 import sys
+from datetime import date
 
 import pytest
 
@@ -25,7 +26,7 @@ def work(tmp_path_factory):
     )
     assert trained.stdout.count("effective parameters") == 2
     assert "from 2023-01-02 to 2024-01-01" in trained.stdout
-    assert "epoch" in trained.stderr
+    assert "training: 0 of 2 done" in trained.stderr
     return work
 
 
@@ -84,6 +85,8 @@ def test_replay_says_when_a_detector_cannot_score(work, tmp_path):
         ("train scada.parquet --models new --since 2025-06-01", "no rows are left"),
         ("train scada.parquet --models new --until 2023-01-04 --jobs 1", "2.0 days"),
         ("train scada.parquet --models scada.parquet/m", "cannot be written"),
+        ("train --models new", "name the SCADA files, or pass --kafka"),
+        ("train scada.parquet --models new --turbine T1", "no turbine 'T1'; it has simulated/T01"),
         ("replay scada.parquet --models absent --out out", "no such models folder"),
         ("replay scada.parquet --models m --out scada.parquet", "cannot be written"),
         ("simulate --out out --turbines 2 --failures 3", "--failures"),
@@ -133,3 +136,19 @@ def test_the_demo_warns_of_every_failure_and_says_that_it_is_simulated(tmp_path)
     assert "bearing" in kinds
     assert kinds.count("sensor") <= 6 * 1.5, "at most one for each turbine-year"
     assert "All data in this report is simulated" in (tmp_path / "report.html").read_text()
+
+
+def test_train_finds_the_healthy_months_with_work_orders_and_without(work, tmp_path):
+    (order,) = rows(work / "work_orders.csv")
+    arguments = "train", work / "scada.parquet", "--models", tmp_path / "new", "--dry-run", "--jobs", 1
+    arguments += "--turbine", order["turbine"]
+    assert (
+        f"before the work order of {order['time'][:10]}"
+        in bearingwatch(*arguments, "--work-orders", work / "work_orders.csv", env=QUICK).stdout
+    )
+    (span,) = re.findall(
+        r"left out (\S+) to (\S+), when it ran up to", bearingwatch(*arguments, env=QUICK).stdout
+    )
+    assert order["onset"] < span[0] < span[1]
+    assert abs(date.fromisoformat(span[1]) - date.fromisoformat(order["time"][:10])).days <= 1
+    assert not (tmp_path / "new").exists()

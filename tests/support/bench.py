@@ -151,5 +151,10 @@ class Bench:
         return self.assessments[-1]
 
     @property
+    def allowance_k(self):
+        """Today's, less what it has crept."""
+        return round(self.today.allowance_k - self.book.standing.crept_k, 9)
+
+    @property
     def last(self):
         return self.alarms[-1].data

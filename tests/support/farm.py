@@ -8,12 +8,19 @@ import numpy as np
 
 from bearingwatch.models.bundle import load_all
 from bearingwatch.models.detectors.settings import AnnSettings, TrainingSettings
+from bearingwatch.models.detectors.thermal import Thermal
+from bearingwatch.models.detectors.thermal_farm import Group
+from bearingwatch.models.detectors.thermal_study import Study, fold_starts, spare_errors_k
 from bearingwatch.models.series.signals import SIGNALS, Readings
 from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.models.simulation import SimulatedFarm
+from bearingwatch.models.training.allowances import with_rules
+from bearingwatch.models.training.farm import teach
+from bearingwatch.models.training.turbine import train
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.engine.catalog import Catalog
 from bearingwatch.stream.offline import replay, training
+from bearingwatch.stream.offline.training_plan import only, plan, with_repairs
 from bearingwatch.stream.scada.files.reader import FileInfo, Label, Scada
 from bearingwatch.stream.service import rows
 
@@ -26,6 +33,24 @@ QUICK = TrainingSettings(ann=AnnSettings(hidden_units=6, max_epochs=12))
 def as_scada(turbines):
     found = FileInfo(Path("memory"), 0, {name: name for name in SIGNALS[:-1]}, [])
     return Scada([found], {Label(*turbine): readings for turbine, readings in turbines.items()})
+
+
+def taught(turbines, config=None, orders=(), bundles=(), names=()):
+    """By turbine, the jobs of one farm that are wanted, each with its lesson."""
+    jobs = with_repairs(only(plan(as_scada(turbines), config or Config(training=QUICK)), names), orders, [])
+    lessons = teach(jobs, {each.turbine_id: each for each in bundles})
+    return {job.turbine: (job, lesson) for job, lesson in zip(jobs, lessons, strict=True) if job.wanted}
+
+
+def trained(*arguments, **options):
+    return {turbine: train(*task) for turbine, task in taught(*arguments, **options).items()}
+
+
+def fitted_alone(kind, data):
+    if kind is not Thermal:
+        return kind.fit(data, QUICK, lambda _: None)
+    study = Study.of(data, [*spare_errors_k(data)], fold_starts([data.slots // 144]))
+    return with_rules([(study, Group([study]).drafts(2)[0], ())], 2)[0]
 
 
 def between(readings, start_s, stop_s):
@@ -61,10 +86,11 @@ class Farm:
 
     @classmethod
     def train(cls, directory, turbines=4):
-        simulated = SimulatedFarm(turbines, years=2, failures=0, seed=11)
+        # With this seed the first four have no outage in the two months that the tests change.
+        simulated = SimulatedFarm(turbines, years=2, failures=0, seed=14)
         whole, start_s = dict(simulated.readings()), simulated.healthy_until_s
         first_year = as_scada({turbine: between(readings, 0, start_s) for turbine, readings in whole.items()})
-        jobs = training.plan(first_year, Config(training=QUICK))
+        jobs = plan(first_year, Config(training=QUICK))
         made_once(directory, lambda into: training.run(jobs, into, lambda *_: None, 1))
         return cls(
             directory,

@@ -10,14 +10,13 @@ from bearingwatch.models.detectors.settings import AnnSettings, TrainingSettings
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.models.simulation import SimulatedFarm
-from bearingwatch.models.training import train
 from bearingwatch.stream.config import Config, Fleet
 from bearingwatch.stream.engine.catalog import Catalog
 from bearingwatch.stream.engine.farm.state import FarmState
-from bearingwatch.stream.offline import replay, training
+from bearingwatch.stream.offline import replay
 from bearingwatch.stream.scada.files.reader import Span, read_scada
 
-from .farm import as_scada, between
+from .farm import between, trained
 from .needs import real_data
 from .troubles import BEARING, OF_NEIGHBOURS, TROUBLES, Scene
 
@@ -57,7 +56,7 @@ class Site:
 
     @classmethod
     def of(cls, history, later, start_s):
-        bundles = {job.turbine: train(job).bundle for job in training.plan(as_scada(history), CONFIG)}
+        bundles = {name: each.bundle for name, each in trained(history, CONFIG).items()}
         healthy = {name: between(later[name], start_s, start_s + DAYS * DAY_S) for name in bundles}
         return cls(bundles, healthy, start_s)
 

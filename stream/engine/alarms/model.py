@@ -9,14 +9,23 @@ from bearingwatch.models.series.timegrid import as_text
 from ...config import Alarms
 from ...events import Alarm, Change, Evidence
 from ..farm.assessment import Assessment
+from ..farm.cusum import MAX_CREEP_K
 from ..farm.standing import BLIND_DAYS
 from ..farm.state import Logbook
 from . import sensor
 from .episodes import Episode, Subject, Wording, end_of
 
 _ABSTAINING_DAYS, _SEEING_DAYS = 14, 7
+_CREPT_K = 2.0
 _RETRAIN = "Retrain on recent healthy data with `bearingwatch train`."
-_REPLACED = "The bearing was replaced, and a new one runs at a temperature of its own."
+_REPLACED = (
+    "The bearing was replaced, and a new one runs at a temperature of its own. Until then it is watched "
+    "with a wider allowance."
+)
+_TRAIN_THE_NEW_ONE = (
+    "When it has run for a month, run `bearingwatch train` with `--turbine`, and with the replacement in "
+    "`--work-orders`. The other turbines keep their models."
+)
 
 
 class FarmTrend(NamedTuple):
@@ -83,7 +92,9 @@ def _reported(book: Logbook) -> _Misfit | None:
     if accepted_k := book.standing.accepted_k:
         why = f"An inspection found no fault at {accepted_k:+.1f} K, so only a further rise will alarm."
         return _Misfit("no_fault_found", why)
-    return None if book.standing.replaced_day is None else _Misfit("bearing_replaced", _REPLACED)
+    if book.standing.replaced_day is not None:
+        return _Misfit("bearing_replaced", _REPLACED, action=_TRAIN_THE_NEW_ONE)
+    return None
 
 
 def _misfit(settings: Alarms, book: Logbook, today: Assessment, farm: FarmTrend) -> _Misfit | None:
@@ -105,6 +116,13 @@ def _misfit(settings: Alarms, book: Logbook, today: Assessment, farm: FarmTrend)
         cooler_k = drift.recent_mean(standing.coolness_k)
         why = f"It now runs {-cooler_k:.1f} K cooler than its model, which would hide a fault of that size."
         return _Misfit("runs_cooler", why, cooler_k)
+    if standing.crept_k >= _CREPT_K:
+        why = (
+            f"It has warmed by {standing.crept_k:.1f} K since its training, too slowly for a ticket. Up to "
+            f"{MAX_CREEP_K:g} K of that is allowed for."
+        )
+        action = f"Have its grease checked at the next service, to rule out slow wear first. {_RETRAIN}"
+        return _Misfit("runs_warmer", why, standing.crept_k, action)
     abstentions = standing.sight.abstentions
     if today.abstained and sum(abstentions) >= _ABSTAINING_DAYS:
         why = (
@@ -131,12 +149,13 @@ def _ending(name: str, episode: Episode, book: Logbook, farm: FarmTrend) -> Word
         return Wording("is watched again", f"The {name} is being judged again.", nothing)
     if episode.model_version != book.model_version:
         return Wording("model fits", f"The {name} has a new model.", nothing)
-    if cause == "farm_shift" and book.episodes.has_ticket:
-        description = f"The {name} is hotter than the farm's shift can excuse, and has a ticket."
+    if cause in ("farm_shift", "runs_warmer") and book.episodes.has_ticket:
+        description = f"The {name} is hotter than a shift of its normal can excuse, and has a ticket."
         return Wording("not to be retrained", description, "Do not retrain on these days.")
     fits = {
         "farm_shift": drift.settled(farm.shared_k or standing.coolness_k),
         "runs_cooler": drift.settled(standing.coolness_k),
+        "runs_warmer": standing.crept_k < _CREPT_K / 2,
         "abstaining": sum(standing.sight.abstentions) < _SEEING_DAYS,
         "no_fault_found": not standing.accepted_k,
     }

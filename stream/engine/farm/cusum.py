@@ -18,6 +18,9 @@ _STALE_DAYS = 30
 # An accepted excess is at most this many times the mean of the last days that could show it.
 _FOLLOW_FACTOR, _FOLLOW_DAYS = 1.5, 10
 _NEGLIGIBLE_K = 1.0
+# A sound bearing's level moves over the years. The allowance follows it, at a pace that wear soon outruns.
+_CREEP_K_A_DAY, _CREEP_LAG_DAYS = 1.5 / 365, 60
+_MIN_CREEP_K, MAX_CREEP_K = -0.5, 3.0
 
 
 class Excess(NamedTuple):
@@ -42,6 +45,7 @@ class Cusum(Struct):
     # An excess that an inspection found harmless, and what has become of it.
     accepted_k: float = 0.0
     since_accepted_k: list[float] = field(default_factory=list)
+    crept_k: float = 0.0  # how far the allowance has followed the excess
 
     @property
     def level_k(self) -> float | None:
@@ -60,6 +64,7 @@ class Cusum(Struct):
             self._follow_down(excess)
             over_k = self._over_k(excess)
             self._advance(day, over_k, excess.load, rule, clear_days)
+            self._creep(excess)
         known = day - self.last_day < 7
         return Indication(
             status="firing" if self.firing else "healthy" if known else "unknown",
@@ -74,7 +79,7 @@ class Cusum(Struct):
 
     def _over_k(self, excess: Excess) -> float:
         """Once it has fired, only a day that could have shown the fault speaks against it."""
-        heat_k = excess.kelvins - self.accepted_k
+        heat_k = excess.kelvins - self.accepted_k - self.crept_k
         if heat_k > excess.allowance_k or not self.alarmed:
             return heat_k - excess.allowance_k
         return min(heat_k - excess.narrowest_k, 0.0) if self.hot.would_show_at(excess.load) else 0.0
@@ -89,6 +94,12 @@ class Cusum(Struct):
             self.hot.add(load)
         elif not (self.total or self.alarmed or self.accepted_k):
             self.hot = HotLoads()
+
+    def _creep(self, excess: Excess) -> None:
+        if not self.alarmed:
+            step_k = (excess.kelvins - self.accepted_k - self.crept_k) / _CREEP_LAG_DAYS
+            crept_k = self.crept_k + min(max(step_k, -_CREEP_K_A_DAY), _CREEP_K_A_DAY)
+            self.crept_k = min(max(crept_k, _MIN_CREEP_K), MAX_CREEP_K)
 
     def _follow_down(self, excess: Excess) -> None:
         if self.accepted_k and self.hot.would_show_at(excess.load):

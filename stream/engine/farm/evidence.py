@@ -12,7 +12,7 @@ import msgspec
 from ...config import Alarms
 from ..records import DayRecord
 from . import neighbours
-from .hearing import Finding, Hearing
+from .hearing import Finding, Hearing, Layout
 from .ledger import PAGE_DAYS, Mark, pack, page_of
 from .neighbours import Consensus, Poll, Word
 from .standing import Standing
@@ -33,14 +33,18 @@ def judge_day(settings: Alarms, books: Mapping[str, Logbook], records: Mapping[s
     said_c = {name: c for name, hearing in hearings.items() if (c := hearing.ambient_c) is not None}
     everyone = Poll(said_c).of_all
     weather = Poll({name: c for name, c in said_c.items() if not neighbours.off_farm(c, everyone)})
+    pulls_k: dict[Layout, list[list[float]]] = {}
+    for layout, said in (item for hearing in hearings.values() for item in hearing.pulls_k().items()):
+        pulls_k.setdefault(layout, []).append(said)
+    usual_k = {layout: neighbours.usual_pulls_k(said) for layout, said in pulls_k.items()}
     for name, hearing in hearings.items():
-        hearing.look(everyone, weather.without(name))
+        hearing.look(everyone, weather.without(name), usual_k)
 
     said_k: dict[str, dict[str, float]] = {}
     for name, hearing in hearings.items():
         for detector, residual_k in hearing.testimony().items():
             said_k.setdefault(detector, {})[name] = residual_k
-    polls = {detector: Poll.of_residuals(said) for detector, said in said_k.items()}
+    polls = {detector: Poll(said) for detector, said in said_k.items()}
     findings = {
         name: hearing.conclude(settings, {detector: poll.without(name) for detector, poll in polls.items()})
         for name, hearing in hearings.items()
@@ -51,7 +55,7 @@ def judge_day(settings: Alarms, books: Mapping[str, Logbook], records: Mapping[s
 def judge_late(settings: Alarms, book: Logbook, record: DayRecord, farm: Consensus | None) -> Finding:
     """A day that the others have been judged on, by what they said of it. It holds until the next refold."""
     hearing, farm = Hearing(book, record), farm or Consensus(Word(), {})
-    hearing.look(farm.ambient_c, farm.ambient_c)
+    hearing.look(farm.ambient_c, farm.ambient_c, {})
     return hearing.conclude(settings, farm.residuals_k)
 
 

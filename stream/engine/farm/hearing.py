@@ -21,6 +21,8 @@ from .weeks import WeekCount
 _AMBIENT = "ambient_temp"
 # A day whose allowance has grown by this much still counts, but nobody should call it watched.
 _DIM_K = 8.0
+# A detector that was fitted with its farm, and its views. Those of one layout err alike in a season.
+Layout = tuple[str | int, ...]
 
 
 class Finding(NamedTuple):
@@ -55,12 +57,22 @@ class Hearing:
         self._suspected = book.standing.symptoms.unsettled()
         self._deceived: set[str] = set()  # the detectors whose day is no evidence
         self._choices: dict[str, Choice] = {}  # of the detectors that can judge the day
+        self._layouts: dict[str, Layout] = {
+            name: (name, *rules.views.sources, *(view.reads for view in rules.views.each))
+            for name, rules in book.rules.items()
+            if rules.daily and rules.daily.in_farm_k
+        }
 
     @property
     def ambient_c(self) -> float | None:
         return None if _AMBIENT in misled(self._faults) else self._record.ambient_c
 
-    def look(self, farm_c: Word, neighbours_c: Word) -> None:
+    def pulls_k(self) -> dict[Layout, list[float]]:
+        """Up to the day before."""
+        known = self._standing.pulls_k
+        return {layout: known[name] for name, layout in self._layouts.items() if name in known}
+
+    def look(self, farm_c: Word, neighbours_c: Word, usual_k: Mapping[Layout, list[float] | None]) -> None:
         """`farm_c` is the ambient by all turbines, and `neighbours_c` by the others that are believed."""
         standing, record = self._standing, self._record
         if neighbours.off_farm(self.ambient_c, farm_c):
@@ -76,7 +88,7 @@ class Hearing:
             if self._void or self._target in self._barred:
                 self._deceived.add(name)
                 continue
-            self._look_through(name, rules, weather)
+            self._look_through(name, rules, weather, usual_k.get(self._layouts.get(name, ())))
             # A weekly detector has flagged its samples already, so nothing can be taken out of its day.
             suspects = self._barred | self._suspected
             if rules.weekly and not suspects.isdisjoint((self._target, *rules.views.sources)):
@@ -85,13 +97,15 @@ class Hearing:
         standing_jumps = sorted(standing.shift.signals - misled(self._faults))
         self._faults += tuple(SensorFault(signal, "jump", 0) for signal in standing_jumps)
 
-    def _look_through(self, name: str, rules: Rules, weather: tuple[float, float] | None) -> None:
+    def _look_through(
+        self, name: str, rules: Rules, weather: tuple[float, float] | None, usual_k: list[float] | None
+    ) -> None:
         sighting, shift = self._record.detectors[name].sighting, self._standing.shift
         if sighting is None or (rules.weekly and not self._record.operated):
             return
         pulls_k = self._standing.pulls_k.setdefault(name, [0.0] * len(rules.views.each))
         choice, doubted = choose(
-            rules.views, sighting, pulls_k, self._barred, self._suspected, weather, _base_k(rules)
+            rules.views, sighting, pulls_k, self._barred, self._suspected, weather, _base_k(rules), usual_k
         )
         self._barred.update(doubted)
         self._faults += tuple(SensorFault(signal, "disagrees", SLOTS_PER_DAY) for signal in doubted)
@@ -102,13 +116,14 @@ class Hearing:
             self._choices[name] = shift.removed_from(choice, expected_c)
 
     def testimony(self) -> dict[str, float]:
-        """Its residuals, by detector. A bearing that is itself in doubt is no witness."""
+        """Its residuals less their creep, by detector. A bearing that is itself in doubt is no witness."""
         standing = self._standing
         suspect = standing.accepted_k or any(cusum.firing for cusum in standing.sums.values())
         doubted = misled(self._faults).intersection(self._book.main_signals)
         if suspect or doubted or standing.replaced_day is not None:
             return {}
-        return {name: choice.residual_k for name, choice in self._choices.items()}
+        crept_k = {name: cusum.crept_k for name, cusum in standing.sums.items()}
+        return {name: choice.residual_k - crept_k.get(name, 0.0) for name, choice in self._choices.items()}
 
     def conclude(self, settings: Alarms, shared: Mapping[str, Word]) -> Finding:
         """`shared` is what the neighbours' residuals have in common, by detector."""
@@ -119,8 +134,8 @@ class Hearing:
             if rule := rules.daily:
                 others, cusum = shared.get(name, Word()), standing.sums.setdefault(name, Cusum())
                 if choice := self._choices.get(name):
-                    base_k = rule.allowance_k(others.witnesses)
-                    excess_k = choice.residual_k - neighbours.excused_k(others, settings.shared_ceiling_k)
+                    base_k = rule.allowance_k(others.witnesses, standing.replaced_day is not None)
+                    excess_k = choice.residual_k - neighbours.shared_k(others, settings.shared_ceiling_k)
                     excesses[name] = Excess(excess_k, choice.allowance_k(base_k), base_k, load)
                 clear_days = 7 * settings.clear_after_weeks
                 indications[name] = cusum.add_day(record.day, excesses.get(name), rule, clear_days)
@@ -150,7 +165,8 @@ class Hearing:
             measured_c, residual_k = sighting.measured_c - standing.shift.kelvins, choice.residual_k
             judged_by = self._rules[lead].views.names(choice.reads)
             if excess := excesses.get(lead):
-                shared_k, allowance_k = residual_k - excess.kelvins, excess.allowance_k
+                shared_k = residual_k - excess.kelvins
+                allowance_k = excess.allowance_k + standing.sums[lead].crept_k
                 coolness_k = max(residual_k, residual_k - shared.get(lead, Word()).value)
                 standing.coolness_k = (*standing.coolness_k[1 - drift.WINDOW_DAYS :], coolness_k)
         return Finding(

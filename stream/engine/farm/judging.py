@@ -103,8 +103,7 @@ class Judge:
         if book is None:
             return
         subject = self.catalog.subject(turbine, event.component, book.model_version)
-        bundles = (each.bundle for each in self.catalog.models.get(turbine, ()))
-        trained_s = max((b.trained_until_s for b in bundles if b.component == event.component), default=0)
+        trained_s = self.catalog.trained_until_s(turbine, event.component)
         kind, alarms = reports.answer(subject, book.episodes, event, trained_s)
         self.output.alarms += alarms
         if kind:
@@ -148,9 +147,15 @@ class Judge:
         if (book := books.get(component)) is None:
             book = books[component] = Logbook(standing=Standing(model_version=today.model_version))
         elif book.model_version != today.model_version:
-            mark = Mark(book.standing.day, "new_model", model_version=today.model_version)
-            book.ledger.enter(mark, book.standing)
-            book.standing, book.ranks, book.ranking = book.standing.after(mark), {}, None
+            marks = [Mark(book.standing.day, "new_model", model_version=today.model_version)]
+            # A model that has seen nothing of the new bearing is still the old one's.
+            trained_s = self.catalog.trained_until_s(TurbineId(summary.farm, summary.turbine), component)
+            if (replaced_day := book.standing.replaced_day) and trained_s // DAY_S <= replaced_day:
+                marks.append(Mark(book.standing.day, "bearing_replaced"))
+            for mark in marks:
+                book.ledger.enter(mark, book.standing)
+                book.standing = book.standing.after(mark)
+            book.ranks, book.ranking = {}, None
         book.target = today.target
         book.ledger.learn(today.model_version, today.rules)
         book.ledger.enter(today.record, book.standing)

@@ -8,6 +8,7 @@ from msgspec import Struct
 # With fewer turbines, there is no telling which of them is the odd one.
 QUORUM = 3
 _OFF_FARM_K = 5.0
+_MIN_SHARED_K = -0.5
 
 
 class Word(Struct, frozen=True, array_like=True, gc=False):
@@ -25,15 +26,10 @@ class Consensus(Struct, frozen=True, array_like=True):
 
 
 class Poll:
-    def __init__(self, said: Mapping[str, float], also: Sequence[float] = ()) -> None:
-        """`said` is by turbine. `also` are votes that are no witness's."""
-        self._said, self._votes = said, sorted([*said.values(), *also])
-        self.of_all = Word(median(self._votes), len(said)) if self._votes else Word()
-
-    @classmethod
-    def of_residuals(cls, said_k: Mapping[str, float]) -> "Poll":
-        """The model's own zero votes too: a lone neighbour counts half, and two as far as they agree."""
-        return cls(said_k, (0.0,))
+    def __init__(self, said: Mapping[str, float]) -> None:
+        """`said` is by turbine."""
+        self._said, self._votes = said, sorted(said.values())
+        self.of_all = Word(median(self._votes), len(said)) if said else Word()
 
     def without(self, turbine: str) -> Word:
         if turbine not in self._said:
@@ -42,15 +38,22 @@ class Poll:
         if not left:
             return Word()
         low, high = (votes[at] if votes[at] < own else votes[at + 1] for at in ((left - 1) // 2, left // 2))
-        return Word((low + high) / 2, len(self._said) - 1)
+        return Word((low + high) / 2, left)
 
 
-def excused_k(shared: Word, ceiling_k: float) -> float:
+def usual_pulls_k(pulls_k: Sequence[Sequence[float]]) -> list[float] | None:
+    """How much warmer than the first each view has lately read, on the farm's median turbine."""
+    if len(pulls_k) < QUORUM:
+        return None
+    return [median(each) for each in zip(*([k - row[0] for k in row] for row in pulls_k), strict=True)]
+
+
+def shared_k(said: Word, ceiling_k: float) -> float:
     """How much of a residual the neighbours account for. Above the ceiling they are all too hot.
 
-    They can excuse a bearing and never accuse it: a ticket needs the bearing itself to be warm.
+    Cool neighbours count for little, as they may have bad sensors: a ticket needs the bearing to be warm.
     """
-    return min(max(shared.value, 0.0), ceiling_k)
+    return min(max(said.value, _MIN_SHARED_K), ceiling_k)
 
 
 def off_farm(own_c: float | None, farm_c: Word) -> bool:

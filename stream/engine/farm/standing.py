@@ -68,6 +68,10 @@ class Standing(Struct):
         return max((cusum.accepted_k for cusum in self.sums.values()), default=0.0)
 
     @property
+    def crept_k(self) -> float:
+        return max((cusum.crept_k for cusum in self.sums.values()), default=0.0)
+
+    @property
     def level_k(self) -> float | None:
         """The excess over the last judged days."""
         return next((cusum.level_k for cusum in self.sums.values()), None)

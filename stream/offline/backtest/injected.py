@@ -44,6 +44,7 @@ class Onset(NamedTuple):
     time_s: int
     turbine: TurbineId
     component: str
+    window_days: int = WINDOW_DAYS
 
 
 @dataclass(slots=True)
@@ -65,7 +66,7 @@ class Injection:
 
 
 def choose_onsets(
-    turbines: Mapping[TurbineId, Readings], catalog: Catalog, count: int, seed: int
+    turbines: Mapping[TurbineId, Readings], catalog: Catalog, count: int, seed: int, days: int = WINDOW_DAYS
 ) -> list[Onset]:
     onsets = []
     for turbine_id, readings in turbines.items():
@@ -74,10 +75,10 @@ def choose_onsets(
             time_s = readings.time_s[~np.isnan(readings.values[:, model.target_column])]
             for unseen in (time_s[time_s < bundle.trained_from_s], time_s[time_s > bundle.trained_until_s]):
                 onsets += [
-                    Onset(at, turbine_id, bundle.component) for at in possible_onsets(unseen, WINDOW_DAYS)
+                    Onset(at, turbine_id, bundle.component, days) for at in possible_onsets(unseen, days)
                 ]
     if not onsets:
-        raise InputError(f"--inject needs {WINDOW_DAYS} unbroken days that the model was not trained on")
+        raise InputError(f"--inject needs {days} unbroken days that the model was not trained on")
     chosen = np.random.default_rng(seed).choice(len(onsets), min(count, len(onsets)), replace=False)
     return sorted(onsets[index] for index in chosen)
 
@@ -128,10 +129,10 @@ class _Past:
     def what_if(self, onset: Onset, fault: AddedHeat) -> Iterator[tuple[str, float | None]]:
         name, first_day = onset.turbine, onset.time_s // DAY_S
         (state, start), readings = self._turbines[name], self._readings[name]
-        window = readings[start : int(readings.time_s.searchsorted(onset.time_s + WINDOW_DAYS * DAY_S))]
+        window = readings[start : int(readings.time_s.searchsorted(onset.time_s + onset.window_days * DAY_S))]
         heated = self._heated(window, self._catalog.model(name, onset.component), onset, fault)
         days = turbine.step(self._catalog, name, copy.deepcopy(state), heated).days
-        last_day = first_day + WINDOW_DAYS - 1
+        last_day = first_day + onset.window_days - 1
         days += [
             day for day in self._summaries(name.farm, first_day, last_day) if day.turbine != name.turbine
         ]

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from bearingwatch.models import training
-from bearingwatch.models.detectors import pca, thermal_fit
+from bearingwatch.models.detectors import pca, thermal_study
 from bearingwatch.models.detectors.ann import PAPER_INPUTS
 from bearingwatch.models.detectors.base import MIN_DAY_SLOTS, TrainingData
 from bearingwatch.models.detectors.weekly_rule import weekly_counts
 from bearingwatch.models.series.signals import RUNNING_ABOVE, Readings
 from bearingwatch.models.series.timegrid import SLOT_S, SLOTS_PER_DAY
+from bearingwatch.models.training import preparation
 
 from ...config import Config
 from .reader import period_problem
@@ -55,8 +55,8 @@ def _detectors(data: TrainingData) -> Iterator[str]:
     elif not any(map(data.usable, RUNNING_ABOVE)):
         yield "none: power and both speeds are absent, constant or missing from over a fifth of the rows"
     else:
-        short = f"can score, but training takes {training.MIN_DAYS} days and there are {days:.1f}"
-        verdict = "yes" if days >= training.MIN_DAYS else short
+        short = f"can score, but training takes {preparation.MIN_DAYS} days and there are {days:.1f}"
+        verdict = "yes" if days >= preparation.MIN_DAYS else short
         left_out = [name for name in PAPER_INPUTS if name != data.target and not data.usable(name)]
         yield f"ann: {verdict}" + (f"; without {', '.join(left_out)}" if left_out else "")
         weeks = len(weekly_counts(data.slots, np.zeros(len(data.slots), bool), data.min_week_coverage))
@@ -65,7 +65,9 @@ def _detectors(data: TrainingData) -> Iterator[str]:
         running = np.any([data.columns[name] > above for name, above in RUNNING_ABOVE.items()], axis=0)
         _, slots_a_day = np.unique(data.slots[running] // SLOTS_PER_DAY, return_counts=True)
         worked = int((slots_a_day >= MIN_DAY_SLOTS).sum())
+        own, whole = thermal_study.MIN_OWN_DAYS, thermal_study.MIN_DAYS
         short = (
-            f"can score, but training takes {thermal_fit.MIN_DAYS} days of operation, and there are {worked}"
+            f"can score, but training takes {whole} days of operation, or {own} beside neighbours that have "
+            f"more, and there are {worked}"
         )
-        yield f"thermal: {'yes' if worked >= thermal_fit.MIN_DAYS else short}"
+        yield f"thermal: {'yes' if worked >= whole else short}"

@@ -112,8 +112,8 @@ def test_what_is_older_than_the_ledger_is_brought_forward_and_its_size_is_bounde
 
 def test_a_backdated_report_keeps_its_date_when_months_close_at_once():
     bench = Bench(1)
-    bench.feed(summary("T1", MONDAY + n, 6 * (n >= 10)) for n in range(12))
+    bench.feed(summary("T1", MONDAY + n, 8 * (n >= 10)) for n in range(12))
     bench.day += 12
     bench.report("bearing_replaced", days_ago=8)
-    bench.feed([summary("T1", MONDAY + 12, 6), GraceOver("farm", MONDAY + 300)])
+    bench.feed([summary("T1", MONDAY + 12, 8), GraceOver("farm", MONDAY + 300)])
     assert bench.last.onset == "2024-01-11T00:00:00Z"

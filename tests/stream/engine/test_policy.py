@@ -147,13 +147,14 @@ def test_it_goes_on_judging_outside_its_training_and_after_a_gap_with_a_wider_al
     def colder_with_a_gap(readings):
         for signal in (name for name in SIGNALS if name.endswith("_temp")):
             share = {AMBIENT: 1, BEARING: 0.65, "nacelle_temp": 0.55}.get(signal, 0.5)
-            readings = changed(readings, signal, 0, np.inf, lambda v, share=share: v - 20 * share)
+            readings = changed(readings, signal, 0, np.inf, lambda v, share=share: v - 32 * share)
         return readings[(readings.time_s < farm.day(5)) | (readings.time_s >= farm.day(8))]
 
-    result = run(colder_with_a_gap, days=30, alone=True)
+    result = run(colder_with_a_gap, days=20, alone=True)
     assert tickets(result) == []
     assert not any(day.abstained for day in result.assessments)
-    assert all(3.2 < day.allowance_k < 13 for day in result.assessments if day.allowance_k)
+    usual = {day.day: day.allowance_k for day in run(lambda same: same, days=20, alone=True).assessments}
+    assert all(usual[day.day] + 0.2 < day.allowance_k < 13 for day in result.assessments if day.allowance_k)
 
 
 class TestRanking:
@@ -168,7 +169,7 @@ class TestRanking:
         first, second = (run(lambda data: heated(data, 12, 0), days=42, config=config) for _ in range(2))
         assert first.assessments == second.assessments
         weeks = by_week(first.assessments)["simulated", "T01", "main_bearing"]
-        assert [week.indication("ensemble").value for week in weeks[-3:]] == [None, None, 1.0]
+        assert [week.indication("ensemble").value for week in weeks[-4:]] == [None, None, 1.0, 1.0]
         assert [(ticket.subject, ticket.data.evidence["ensemble"].firing) for ticket in tickets(first)] == [
             ("T01", True)
         ]

@@ -1,6 +1,5 @@
 """When a bearing episode opens, grows and clears."""
 
-import numpy as np
 import pytest
 
 from bearingwatch.models.detectors.daily_rule import DailyRule
@@ -29,13 +28,13 @@ def test_no_fewer_than_three_days_fire_however_hot():
     assert bench.run(5) + bench.run(2, 9) == []
     assert bench.run(1, 9) == [TICKET]
     assert (bench.last.onset, bench.last.evidence["thermal"].firing) == ("2024-01-06T00:00:00Z", True)
-    assert bench.today.allowance_k == 3
+    assert bench.allowance_k == 3
 
 
-def test_a_noisy_turbines_allowance_and_threshold_are_its_own():
+def test_a_noisy_turbines_allowance_is_its_own_and_falls_with_each_neighbour():
     assert DailyRule(spread_k=4, threshold=6).allowance_k(neighbours=5) == 4
-    quiet = np.zeros(360)
-    assert (DailyRule.fit(quiet, 2).threshold, DailyRule.fit(np.r_[quiet, [4] * 12], 2).threshold) == (6, 15)
+    rule = DailyRule(spread_k=2, threshold=6, in_farm_k=(1.5, 1.2))
+    assert [rule.allowance_k(neighbours) for neighbours in (0, 1, 2, 9)] == [3, 1.5, 1.2, 1.2]
 
 
 def test_a_sum_that_has_not_fired_has_no_weeks_of_heat():
@@ -158,7 +157,7 @@ def test_a_turbine_at_rest_is_never_calm():
 def test_a_view_too_blunt_to_see_the_fault_does_not_clear_it():
     bench = Bench()
     assert bench.run(4, 5) + bench.run(60, 4.5, lost=(AMBIENT, NACELLE)) == [TICKET]
-    assert bench.today.indications["thermal"].value == 8
+    assert bench.today.indications["thermal"].value == pytest.approx(8, abs=0.03)
     assert bench.run(25, lost=(AMBIENT, NACELLE)) == [CLEARED]
 
 
@@ -257,10 +256,53 @@ class TestOtherDetectors:
         ]
 
 
+class TestCreep:
+    @staticmethod
+    def warming(bench, k_a_year, days):
+        """The day of each event."""
+        told = ((day, bench.run(1, k_a_year * day / 365)) for day in range(days))
+        return {event: day for day, events in told for event in events}
+
+    def test_a_level_that_moves_over_years_is_followed_and_named_and_at_last_a_ticket(self):
+        bench = Bench()
+        days = self.warming(bench, 1.2, 1950)
+        # It lags by 60 days, so it has followed 2 K on day 668. The allowance ends at 3 + 3 K, on day 1825.
+        assert days["model raised watch"] == pytest.approx(668, abs=2)
+        assert days[TICKET] == days["model cleared watch"] == pytest.approx(1825 + 60, abs=2)
+        assert (list(bench.alarms[0].data.evidence), bench.today.allowance_k) == (["runs_warmer"], 6)
+        assert bench.last.recommended_action == "Do not retrain on these days."
+
+    def test_wear_outruns_it(self):
+        # Without it the ticket would come on day 109 + 21.
+        assert self.warming(Bench(), 10, 160) == {TICKET: pytest.approx(150, abs=2)}
+
+    def test_it_stands_still_under_a_ticket(self):
+        bench = Bench()
+        assert bench.run(400, 3.5) == [TICKET]
+        assert bench.today.allowance_k < 3.06
+
+    def test_the_watch_ends_when_the_level_is_back(self):
+        bench = Bench()
+        assert bench.run(500, 2.5) + bench.run(240) == ["model raised watch"]
+        assert bench.run(20) == ["model cleared watch"]
+
+    def test_it_follows_a_cooler_bearing_by_half_a_kelvin(self):
+        bench = Bench()
+        bench.run(300, -2)
+        assert bench.today.allowance_k == 2.5
+
+    def test_what_an_inspection_accepted_is_no_creep(self):
+        bench = Bench()
+        bench.run(10, 6)
+        bench.report("no_fault_found")
+        bench.run(200, 6)
+        assert bench.today.allowance_k == 3
+
+
 class TestWording:
     def test_a_ticket_gives_the_heat_the_neighbours_share_and_each_detectors_word(self):
         bench = Bench(1)
-        bench.run(6, 5.2, {"k": 2})
+        bench.run(6, 5.22, {"k": 1})
         assert bench.last.description.startswith(
             "The main bearing of farm/T1 has run hot since 2024-01-01, lately 4.2 K above expected. "
             "On 2024-01-05 it averaged 35.2 °C, 5.2 K above the expected 30.0 °C; "

@@ -2,7 +2,9 @@
 
 import pytest
 
-from tests.support.bench import AMBIENT, BEARING, NACELLE, SPARE, Bench, fault
+from bearingwatch.models.detectors.daily_rule import DailyRule
+from bearingwatch.stream.engine.records import Rules
+from tests.support.bench import AMBIENT, BEARING, NACELLE, RULES, SPARE, VIEWS, Bench, fault
 
 TICKET, CLEARED = "bearing raised warning", "bearing cleared warning"
 
@@ -34,16 +36,44 @@ def test_only_up_to_the_ceiling_and_then_nobody_is_told_to_retrain():
     assert Bench(3, shared_ceiling_k=12).run(20, 9.5, {"k": 9.5}) == ["model raised watch"]
 
 
-def test_neighbours_that_cool_accuse_nobody():
+def test_neighbours_that_cool_count_for_half_a_kelvin():
     bench = Bench(2)
-    assert bench.run(60, 2.5, {"k": -5}) == []
-    assert bench.today.excess_k == 2.5
+    assert bench.run(60, 2.4, {"k": -5}) == ["model raised watch"]
+    assert bench.today.excess_k == pytest.approx(2.9)
 
 
-def test_a_lone_neighbour_counts_half():
+def test_a_neighbours_own_creep_excuses_nothing():
+    bench = Bench(1)
+    bench.run(500, 0, {"k": 1.5})
+    assert bench.today.shared_k == pytest.approx(0, abs=0.05)
+
+
+class TestTheSeasonsPullOnAView:
+    @staticmethod
+    def bench(neighbours, monkeypatch, in_farm_k=(1.5,)):
+        monkeypatch.setitem(RULES, "thermal", Rules(VIEWS, DailyRule(1, 6, in_farm_k)))
+        return Bench(neighbours)
+
+    def test_what_the_farm_shares_names_no_sensor_and_is_taken_off(self, monkeypatch):
+        bench, season = self.bench(2, monkeypatch), {"off": {NACELLE: 6}}
+        assert bench.run(30, -3, {"k": -3} | season, **season) == ["model raised watch"]
+        assert bench.run(1, -3, {"k": -3} | season, lost=(AMBIENT,), **season) == []
+        assert bench.today.judged_by == ("power", NACELLE)
+        assert bench.today.residual_k == pytest.approx(0, abs=0.01)
+
+    def test_one_turbines_own_still_does(self, monkeypatch):
+        assert self.bench(2, monkeypatch).run(30, off={NACELLE: 6}) == ["sensor raised warning"]
+
+    @pytest.mark.parametrize(("neighbours", "in_farm_k"), [(1, (1.5,)), (2, ())])
+    def test_it_takes_three_with_one_response(self, monkeypatch, neighbours, in_farm_k):
+        bench, season = self.bench(neighbours, monkeypatch, in_farm_k), {"off": {NACELLE: 6}}
+        assert bench.run(30, 0, season, **season) == ["sensor raised warning"]
+
+
+def test_a_lone_neighbour_excuses_what_it_shares():
     bench = Bench(1)
     bench.run(1, 2, {"k": 2})
-    assert bench.today.shared_k == 1
+    assert bench.today.shared_k == 2
 
 
 def test_three_neighbours_narrow_the_allowance():
@@ -71,7 +101,7 @@ def test_a_neighbour_in_doubt_is_no_witness(doubt):
 def test_one_with_a_fault_that_its_view_does_not_read_still_is(harmless):
     bench = Bench(1)
     bench.run(10, 0, {"k": 2, "faults": [harmless]})
-    assert bench.today.shared_k == 1
+    assert bench.today.shared_k == pytest.approx(2, abs=0.05)
 
 
 @pytest.mark.parametrize("kind", ["no_fault_found", "bearing_replaced"])

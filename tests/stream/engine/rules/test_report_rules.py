@@ -1,5 +1,6 @@
 """Reports from the field."""
 
+import math
 from datetime import UTC, datetime
 from types import SimpleNamespace
 
@@ -102,11 +103,21 @@ class TestReplacement:
         assert bench.run(60) == [CLEARED]
 
     def test_a_late_report_keeps_the_new_bearings_days(self, bench):
-        assert bench.run(10) + bench.run(2, 6) + bench.report("bearing_replaced", days_ago=12) == [
+        assert bench.run(10) + bench.run(2, 8) + bench.report("bearing_replaced", days_ago=12) == [
             CLEARED,
             RETRAIN,
         ]
-        assert bench.run(1, 6) == [TICKET]
+        assert bench.run(1, 8) == [TICKET]
+
+    def test_the_new_bearing_has_a_wider_allowance_until_a_model_has_seen_it(self, bench):
+        bench.report("bearing_replaced")
+        assert "`--turbine`" in bench.last.recommended_action
+        assert bench.run(30, 4.5) + bench.run(5, 4.5, version="2") == ["model cleared watch", RETRAIN]
+        assert bench.allowance_k == pytest.approx(math.hypot(3, 3.5))
+        bundle = SimpleNamespace(component="main_bearing", trained_until_s=bench.day * 86_400)
+        bench.catalog.models["farm", "T1"] = [SimpleNamespace(bundle=bundle)]
+        assert bench.run(5, version="3") == ["model cleared watch"]
+        assert bench.allowance_k == 3
 
     def test_it_may_name_a_ticket_that_has_cleared(self, bench):
         assert bench.run(30) + bench.report("bearing_replaced", alarm_id=bench.last.alarm_id) == [

@@ -235,7 +235,7 @@ class TestTheBearingsOwnSensor:
         bench = self.jumped(20)
         assert bench.run(20, 20 + 8, expected_c=38) == []
         assert bench.run(1, 20, expected_c=15) == []
-        assert bench.today.allowance_k == 5
+        assert bench.allowance_k == 5
         assert TICKET not in bench.run(9, 20 - 9, expected_c=15) + bench.run(20, 20)
 
     def test_near_zero_degrees_a_scale_is_not_taken_for_a_huge_one(self):
@@ -282,7 +282,7 @@ class TestTheBearingsOwnSensor:
         bench = self.jumped(size_k, k=1)
         bench.run(1, faults=[fault(BEARING, "jump", 1, 1 - size_k)] * seen)
         assert bench.run(10, 2) == ["sensor cleared warning"]
-        assert (bench.today.residual_k, bench.today.allowance_k) == (2, 3)
+        assert (bench.today.residual_k, bench.allowance_k) == (2, 3)
 
     def test_a_few_days_that_look_mended_do_not_lose_the_shift_but_it_is_not_kept_for_ever(self):
         bench = self.jumped(20)

@@ -1,0 +1,53 @@
+"""Reads a whole topic, outside any consumer group, for the commands that only look."""
+
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from kafka import KafkaConsumer, TopicPartition
+from kafka.errors import KafkaTimeoutError
+
+from bearingwatch.models.errors import InputError
+
+from ..config import Config
+from .connections import kafka_options
+from .outbox import Record
+from .topics import CONNECT_TIMEOUT_MS, kafka_errors
+
+_PATIENCE_S = 30
+
+
+class TopicReader:
+    def __init__(self, consumer: KafkaConsumer, name: str) -> None:
+        if name not in consumer.topics():
+            raise InputError(f"Kafka has no topic {name}; is `namespace` the one that the worker has?")
+        self._consumer, self.name = consumer, name
+        self._partitions = [TopicPartition(name, number) for number in consumer.partitions_for_topic(name)]
+        consumer.assign(self._partitions)
+
+    def so_far(self) -> Iterator[Record]:
+        """From the beginning to what is the end now."""
+        ends, heard_at = self._consumer.end_offsets(self._partitions), time.monotonic()
+        while any(self._consumer.position(partition) < end for partition, end in ends.items()):
+            if records := self.poll():
+                yield from records
+                heard_at = time.monotonic()
+            elif time.monotonic() - heard_at > _PATIENCE_S:
+                raise KafkaTimeoutError(f"{self.name} could not be read to its end")
+
+    def poll(self) -> list[Record]:
+        return [record for records in self._consumer.poll(timeout_ms=500).values() for record in records]
+
+
+@contextmanager
+def open_topic(config: Config, role: str) -> Iterator[TopicReader]:
+    options = kafka_options(config.kafka) | {
+        "enable_auto_commit": False,
+        "auto_offset_reset": "earliest",
+        "isolation_level": "read_committed",
+        "allow_auto_create_topics": False,
+        "max_poll_records": 10_000,
+        "bootstrap_timeout_ms": CONNECT_TIMEOUT_MS,
+    }
+    with kafka_errors(config), closing(KafkaConsumer(**options)) as consumer:
+        yield TopicReader(consumer, config.topic(role))
