@@ -21,10 +21,15 @@ class DailyRule(msgspec.Struct, frozen=True, omit_defaults=True):
     # The allowance beside one neighbour, two and so on, if it was fitted together with them.
     in_farm_k: tuple[float, ...] = ()
 
-    def allowance_k(self, neighbours: int, renewed: bool = False) -> float:
-        """`renewed` is a part that was put in after the training."""
+    def allowance_k(self, neighbours: int, renewed: bool = False, theirs_k: float = 0.0) -> float:
+        """`renewed` is a part that was put in after the training, and `theirs_k` the neighbours' residual.
+
+        Neighbours that are cooler than a sound farm gets say ever less of what this bearing shares with them.
+        """
         if renewed:
-            return math.hypot(self.allowance_k(neighbours), _RENEWED_K)
+            return math.hypot(self.allowance_k(neighbours, False, theirs_k), _RENEWED_K)
+        if theirs_k < -self.spread_k:
+            return min(self.allowance_k(neighbours) - theirs_k - self.spread_k, self.allowance_k(0))
         if neighbours and self.in_farm_k:
             return self.in_farm_k[min(neighbours, len(self.in_farm_k)) - 1]
         floor_k = _MIN_ALLOWANCE_IN_FARM_K if neighbours >= _ENOUGH_NEIGHBOURS else _MIN_ALLOWANCE_ALONE_K

@@ -90,7 +90,7 @@ class Choice(NamedTuple):
 
     reads: int
     residual_k: float
-    widening_k: float  # its error beside the first view's
+    widening_k: float  # its error beside the first view's, and how much warmer it has read than another
     stretch_k: float  # for a day outside the training range, or soon after a gap
 
     def allowance_k(self, base_k: float) -> float:
@@ -131,7 +131,7 @@ def choose(
     seen = _usable(views, sighting, barred_bits, farm_c, base_k, unseen)
     if not seen:
         return None, ()
-    best, doubted = seen[0], 0
+    best, doubted, warmer_k = seen[0], 0, 0.0
     if len(seen) > 1:
         anchor_k = best.residual_k - pulls_k[best.index]
         for view in seen:
@@ -139,9 +139,9 @@ def choose(
             pull_k = pulls_k[view.index] = pull_k + _PULL_WEIGHT * (view.residual_k - anchor_k - pull_k)
             view.pull_k = pull_k - usual_k[view.index] if usual_k else pull_k
         doubted = _odd_ones_out(seen, len(views.sources), views.bits(suspected), base_k)
-        best = _least_accusing(_without(seen, doubted))
+        best, warmer_k = _least_accusing(_without(seen, doubted))
     residual_k = best.residual_k - usual_k[best.index] if usual_k else best.residual_k
-    widening_k = views.sigmas * (unseen or 1) * views.each[best.index].apart_k
+    widening_k = math.hypot(views.sigmas * (unseen or 1) * views.each[best.index].apart_k, warmer_k)
     sensors = tuple(name for name in views.names(doubted) if name not in (FARM, SEASON)) if doubted else ()
     return Choice(best.reads, residual_k, widening_k, best.stretch_k), sensors
 
@@ -204,14 +204,15 @@ def _misfit(seen: list[_Seen], base_k: float) -> float:
     return discord + _SOUND_PRIOR * claim
 
 
-def _least_accusing(seen: list[_Seen]) -> _Seen:
+def _least_accusing(seen: list[_Seen]) -> tuple[_Seen, float]:
     """The narrowest view, unless the most accurate one without some input of it has been clearly cooler.
 
     A hot bearing shows in all views. So a drift that is too small to name cannot add up to a ticket.
+    With the view comes how much warmer it has been all the same, as that may be a drift that has just begun.
     """
     while True:
         by_accuracy = sorted(seen, key=attrgetter("sd_k"))
-        best, lead_k, suspect = seen[0], 0.0, 0
+        best, lead_k, suspect, warmer_k = seen[0], 0.0, 0, 0.0
         unchecked = best.reads
         for other in by_accuracy:
             if lacked := unchecked & ~other.reads:
@@ -221,7 +222,8 @@ def _least_accusing(seen: list[_Seen]) -> _Seen:
                 lead_k, suspect = max(
                     (lead_k, suspect), (best.pull_k - other.pull_k - slack_k, lacked & -lacked)
                 )
+                warmer_k = max(warmer_k, best.pull_k - other.pull_k)
                 unchecked &= other.reads
         if not suspect:
-            return best
+            return best, warmer_k
         seen = _without(seen, suspect)

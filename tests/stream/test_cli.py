@@ -129,7 +129,8 @@ def test_the_demo_warns_of_every_failure_and_says_that_it_is_simulated(tmp_path)
     }
     (far, early_far, late_far), (median, early, late) = forecasts[max(forecasts)], forecasts[min(forecasts)]
     assert late - early < (late_far - early_far) / 2
-    assert abs(median - min(forecasts)) < abs(far - max(forecasts))
+    assert median < far / 3
+    assert abs(median - min(forecasts)) < (late_far - early_far) / 10
     kinds = [
         json.loads(line)["data"]["kind"] for line in (tmp_path / "alarms.jsonl").read_text().splitlines()
     ]

@@ -134,7 +134,9 @@ class Hearing:
             if rule := rules.daily:
                 others, cusum = shared.get(name, Word()), standing.sums.setdefault(name, Cusum())
                 if choice := self._choices.get(name):
-                    base_k = rule.allowance_k(others.witnesses, standing.replaced_day is not None)
+                    base_k = rule.allowance_k(
+                        others.witnesses, standing.replaced_day is not None, others.value
+                    )
                     excess_k = choice.residual_k - neighbours.shared_k(others, settings.shared_ceiling_k)
                     excesses[name] = Excess(excess_k, choice.allowance_k(base_k), base_k, load)
                 clear_days = 7 * settings.clear_after_weeks

@@ -154,7 +154,8 @@ def test_it_goes_on_judging_outside_its_training_and_after_a_gap_with_a_wider_al
     assert tickets(result) == []
     assert not any(day.abstained for day in result.assessments)
     usual = {day.day: day.allowance_k for day in run(lambda same: same, days=20, alone=True).assessments}
-    assert all(usual[day.day] + 0.2 < day.allowance_k < 13 for day in result.assessments if day.allowance_k)
+    wider_k = [day.allowance_k - usual[day.day] for day in result.assessments if day.allowance_k]
+    assert min(wider_k) > 0 and np.mean(wider_k) > 0.5 and max(wider_k) < 10
 
 
 class TestRanking:

@@ -42,10 +42,19 @@ def test_neighbours_that_cool_count_for_half_a_kelvin():
     assert bench.today.excess_k == pytest.approx(2.9)
 
 
-def test_a_neighbours_own_creep_excuses_nothing():
+@pytest.mark.parametrize(("theirs_k", "allowance_k"), [(-1, 1.75), (-1.5, 2.25), (-5, 3)])
+def test_neighbours_that_are_too_cool_for_a_sound_farm_narrow_the_allowance_less(theirs_k, allowance_k):
+    bench = Bench(3)
+    bench.run(1, 0, {"k": theirs_k})
+    assert bench.allowance_k == allowance_k
+
+
+def test_what_a_neighbour_has_crept_by_is_no_excuse():
     bench = Bench(1)
     bench.run(500, 0, {"k": 1.5})
-    assert bench.today.shared_k == pytest.approx(0, abs=0.05)
+    crept_k = bench.state.members["T2"].logbooks["main_bearing"].standing.crept_k
+    assert crept_k > 0.9
+    assert bench.today.shared_k == pytest.approx(1.5 - crept_k, abs=0.01)
 
 
 class TestTheSeasonsPullOnAView:
@@ -56,7 +65,7 @@ class TestTheSeasonsPullOnAView:
 
     def test_what_the_farm_shares_names_no_sensor_and_is_taken_off(self, monkeypatch):
         bench, season = self.bench(2, monkeypatch), {"off": {NACELLE: 6}}
-        assert bench.run(30, -3, {"k": -3} | season, **season) == ["model raised watch"]
+        assert bench.run(30, -3, {"k": -3} | season, **season) == []
         assert bench.run(1, -3, {"k": -3} | season, lost=(AMBIENT,), **season) == []
         assert bench.today.judged_by == ("power", NACELLE)
         assert bench.today.residual_k == pytest.approx(0, abs=0.01)
