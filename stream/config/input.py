@@ -25,6 +25,8 @@ class Input(Section, frozen=True):
     max_file_gb: Annotated[float, Meta(gt=0, le=1e6)] = 8.0
     period: Seconds = Seconds(SLOT_S)
     allowed_lateness: Seconds = Seconds(3600)
+    max_backlog: Seconds = Seconds(30 * DAY_S)
+    hold: Seconds = Seconds(0)
     max_gap: Seconds = Seconds(6 * 3600)
     max_clock_skew: Seconds = Seconds(600)
     columns: dict[str, str] = field(default_factory=dict)
@@ -36,6 +38,9 @@ class Input(Section, frozen=True):
             raise ValueError(f"period is {self.period} s; it must divide 10 minutes")
         if self.max_gap > DAY_S or self.allowed_lateness > 7 * DAY_S:
             raise ValueError("max_gap is limited to 1d, and allowed_lateness to 7d")
+        # The ledger can be edited for 64 days back.
+        if self.hold > DAY_S or self.max_backlog > 60 * DAY_S:
+            raise ValueError("hold is limited to 1d, and max_backlog to 60d")
         for signal, (low, high) in self.ranges.items():
             if not -1e9 <= low < high <= 1e9:
                 raise ValueError(f"the range of {signal} must be [low, high], within ±1e9")

@@ -3,6 +3,7 @@
 import time
 from collections import Counter, defaultdict
 from collections.abc import Callable, Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ from ..config import Config
 from ..engine.catalog import MAX_TURBINES, Catalog, UnknownTurbine
 from ..scada.files.reader import FileInfo, Label, Scada, Span
 from ..scada.files.work_orders import WorkOrder
-from ..scada.messages.decoder import Refused, SampleDecoder
+from ..scada.messages.decoder import SampleDecoder
+from ..scada.messages.outcome import Refused
 from .reports import REPORT_HEADER, arrival_s, read_report
 from .topic_reader import open_topic
 
@@ -62,15 +64,14 @@ def read_history(
             if count % 10_000 == 0:
                 progress(f"{count:,} messages of {topic.name}")
             latest_s = arrival_s(record, now_s) + config.input.max_clock_skew
-            try:
-                if REPORT_HEADER in record.headers:
+            if REPORT_HEADER in record.headers:
+                with suppress(Refused):
                     orders += _replacement(record.value)
-                    continue
-                turbine, rows, refusal = decoder.decode(record.value, latest_s)
+                continue
+            samples, refusals, _ = decoder.decode(record.key, record.value, latest_s)
+            for turbine, rows in samples:
                 packed[turbine] += rows
-            except Refused as whole:
-                refusal = whole
-            if refusal:
+            for refusal in refusals[:1]:
                 causes[refusal.cause] += 1
                 examples.setdefault(refusal.cause, refusal.detail)
 

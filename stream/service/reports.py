@@ -12,7 +12,8 @@ from bearingwatch.models.series.timegrid import EARLIEST_S
 
 from ..engine.catalog import Catalog, UnknownTurbine
 from ..events import Maintenance
-from ..scada.messages.decoder import Refused, SampleDecoder
+from ..scada.messages.decoder import SampleDecoder
+from ..scada.messages.outcome import Refused
 from .changes import Changes
 from .outbox import Outgoing, Record
 

@@ -7,7 +7,7 @@ from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
-from ..scada.messages.decoder import Cause
+from ..scada.messages.outcome import Cause
 from .changes import ACCEPTED, DEAD_LETTERS, FORWARDED, LOST, REPEATED, UNKNOWN_REPORTS, Changes
 from .outbox import Record
 

@@ -19,7 +19,8 @@ from ..engine.turbine import stage as turbine
 from ..engine.turbine.conform import conform
 from ..engine.turbine.state import TurbineState
 from ..events import Maintenance
-from ..scada.messages.decoder import Refused, SampleDecoder
+from ..scada.messages.decoder import SampleDecoder
+from ..scada.messages.outcome import Refused
 from . import rows
 from .changes import ACCEPTED, FORWARDED, REPEATED, Changes
 from .outbox import Outgoing, Record
@@ -104,15 +105,16 @@ def _decode(work: _Work, decoder: SampleDecoder) -> dict[TurbineId, list[_Batch]
                     _Batch(),
                 )
                 continue
-            turbine_id, packed, refusal = decoder.decode(record.value, latest_s)
+            samples, refusals, _ = decoder.decode(record.key, record.value, latest_s)
         except Refused as whole:
             work.refusals[position] = Refused(whole.cause, whole.detail)  # without the frames that it holds
             continue
-        if refusal:
-            work.refusals[position] = refusal
-        batch = batches[turbine_id][-1]
-        batch.positions.append(position)
-        batch.packed.append(packed)
+        if refusals:
+            work.refusals[position] = refusals[0]
+        for turbine_id, packed in samples:
+            batch = batches[turbine_id][-1]
+            batch.positions.append(position)
+            batch.packed.append(packed)
     return batches
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from datetime import tzinfo
 from functools import lru_cache
 from operator import itemgetter
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 from msgspec.structs import astuple
@@ -20,35 +20,16 @@ from ..names import CANONICAL, Names
 from ..stamps import parse_stamp
 from ..units import Unit
 from ..zones import zone_of
+from .outcome import Decoded, Refused
 
 MAX_MESSAGE_BYTES = 1_000_000
 MAX_SAMPLES = 10_000
 MAX_NESTING = 16
 MAX_FIELDS = 5_000
 
-Cause = Literal[
-    "malformed",
-    "over_limit",
-    "missing_field",
-    "wrong_type",
-    "bad_time",
-    "future",
-    "unknown_turbine",
-    "mixed_turbines",
-    "late",
-    "too_frequent",
-    "wrong_partition",
-]
-
 # A sample is read as a row of its values, followed by stand-ins for the fields that it lacks.
 _STAND_INS, _NO_TEXT, _NO_NUMBER = (None, math.nan), -2, -1
 _Row = Sequence[Any]
-
-
-class Refused(Exception):
-    def __init__(self, cause: Cause, detail: str) -> None:
-        super().__init__(cause, detail)
-        self.cause, self.detail = cause, detail
 
 
 class _Shape(NamedTuple):
@@ -63,7 +44,7 @@ class _Shape(NamedTuple):
 
 
 # The turbine; its samples, each packed as float64s with the time first; and why any were left out.
-Decoded = tuple[TurbineId, bytes, Refused | None]
+_Read = tuple[TurbineId, bytes, Refused | None]
 
 
 class SampleDecoder:
@@ -78,8 +59,15 @@ class SampleDecoder:
         self._clock = lru_cache(maxsize=4)(self._new_clock)
         self._turbines: dict[tuple[str | None, str], TurbineId] = {}
 
-    def decode(self, raw: bytes | None, latest_s: float) -> Decoded:
-        """Raises `Refused` if the message holds no usable sample. Times after `latest_s` are the future."""
+    def decode(self, key: bytes | None, raw: bytes | None, latest_s: float) -> Decoded:
+        """Times after `latest_s` are the future."""
+        try:
+            turbine, packed, refusal = self._read(raw, latest_s)
+        except Refused as whole:
+            return Decoded((), [Refused(whole.cause, whole.detail)])
+        return Decoded([(turbine, packed)], [refusal] if refusal else ())
+
+    def _read(self, raw: bytes | None, latest_s: float) -> _Read:
         if not raw:
             raise Refused("malformed", "the message is empty")
         if len(raw) > MAX_MESSAGE_BYTES:
@@ -103,7 +91,7 @@ class SampleDecoder:
         self._last_shape = shape = self._shape_of(message)
         return self._row(shape, (*message.values(), *_STAND_INS), latest_s)
 
-    def _array(self, samples: list[Any], latest_s: float) -> Decoded:
+    def _array(self, samples: list[Any], latest_s: float) -> _Read:
         if len(samples) > MAX_SAMPLES:
             raise Refused("over_limit", f"{len(samples):,} samples; the limit is {MAX_SAMPLES:,}")
         turbines, rows, first_refusal = set(), [], None
@@ -128,7 +116,7 @@ class SampleDecoder:
             raise Refused("malformed", f"a sample is a JSON object, not {_shown(sample)}")
         return self._shape(tuple(sample))
 
-    def _row(self, shape: _Shape, row: _Row, latest_s: float) -> Decoded:
+    def _row(self, shape: _Shape, row: _Row, latest_s: float) -> _Read:
         _, keys, signals, others, clock, conversions = shape
         for at in others:
             _refuse_deep(row[at], MAX_NESTING - 1)
