@@ -77,7 +77,7 @@ class Maintenance(Struct, frozen=True, tag="maintenance", omit_defaults=True):
     """A report from the field. Between the stages, its farm is always set."""
 
     turbine: str
-    kind: Literal["acknowledged", "no_fault_found", "bearing_replaced"]
+    kind: Literal["acknowledged", "no_fault_found", "bearing_replaced", "retired"]
     time: Annotated[datetime, Meta(tz=True)]
     farm: str | None = None
     component: str = "main_bearing"

@@ -147,8 +147,17 @@ groups:
       severity: warning
     annotations:
       summary: Messages are being refused as {{ $labels.cause }}
-      description: The worker's log has an example. Mend the sender.
+      description: '`bearingwatch dead-letters` has examples. Mend the sender.'
       runbook: docs/runbook.md#deadletters
+  - alert: ReadingsLost
+    expr: time() - max by (farm, turbine) (bearingwatch_last_lost_reading_timestamp_seconds) < 3600
+    for: 0s
+    labels:
+      severity: warning
+    annotations:
+      summary: Readings of {{ $labels.farm }}/{{ $labels.turbine }} have been refused in the last hour
+      description: Run `bearingwatch dead-letters --turbine` with its id, which shows the causes.
+      runbook: docs/runbook.md#readingslost
   - alert: ReportIgnored
     expr: sum(increase(bearingwatch_unknown_alarm_reports_total[1h])) > 0
     for: 0s

@@ -160,8 +160,17 @@ ALERTS = (
         "sum by (cause) (increase(bearingwatch_dead_letters_total[30m])) > 0",
         pending="0s",
         summary="Messages are being refused as {{ $labels.cause }}",
-        first_step="The worker's log has an example. Mend the sender.",
+        first_step="`bearingwatch dead-letters` has examples. Mend the sender.",
         panel="Dead letters",
+    ),
+    Alert(
+        "ReadingsLost",
+        "warning",
+        "time() - max by (farm, turbine) (bearingwatch_last_lost_reading_timestamp_seconds) < 3600",
+        pending="0s",
+        summary="Readings of {{ $labels.farm }}/{{ $labels.turbine }} have been refused in the last hour",
+        first_step="Run `bearingwatch dead-letters --turbine` with its id, which shows the causes.",
+        panel="Lost readings",
     ),
     Alert(
         "ReportIgnored",

@@ -9,6 +9,7 @@ from .panels import DATE, DAYS, Column, chart, count, figure, ranking, steps
 from .queries import LAG, WORKERS_UP, gauge, model_age_days, models_without_data, newest_sample, severity
 
 _JOB = '{job="bearingwatch"}'
+_LOST_READINGS = "sum by (farm, turbine) (increase(bearingwatch_lost_readings_total[30m]))"
 
 
 def _rate(counter: str, by: str) -> dict[str, str]:
@@ -77,6 +78,25 @@ def build() -> Dashboard:
             {"{{farm}}": f"{newest} - {closed} - 86400"},
             "s",
         ).span(8),
+        chart(
+            "Lost readings",
+            "Refused in the 30 minutes before, for the ten turbines with the most.",
+            {"{{farm}}/{{turbine}}": f"topk(10, {_LOST_READINGS})"},
+            "short",
+        )
+        .min(0)
+        .span(12),
+        chart(
+            "Readings passed over",
+            "In the 30 minutes before. These are no dead letters.",
+            {
+                "flagged as bad": "sum(increase(bearingwatch_flagged_readings_total[30m]))",
+                "of other tags": "sum(increase(bearingwatch_unused_readings_total[30m]))",
+            },
+            "short",
+        )
+        .min(0)
+        .span(12),
         chart(
             "Alarm events",
             "Sent since the workers started.",

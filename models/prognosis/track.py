@@ -6,7 +6,7 @@ Training and the farm stage both feed a `Track` one day at a time, so no feature
 import math
 import struct
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from msgspec import Struct
@@ -70,6 +70,15 @@ class Track(Struct, omit_defaults=True):
         if day.excess_k is not None:
             row = self._features(day, day.number - self.detected_day, settings).astype("<f4")
             self.rows = (self.rows + row.tobytes())[-SEQUENCE_DAYS * row.nbytes :]
+
+    def amend(self, day: int, column: Literal["excess_k", "energy_gwh"], value: float | None) -> None:
+        """Correct a day that is not after the last. The learned methods' features stay as they are."""
+        if (back := self.last_day - day + 1) in range(1, RECENT_DAYS + 1):
+            days = np.frombuffer(
+                _UNKNOWN_DAY * (back - len(self.recent) // _DAY.size) + self.recent, "<f4"
+            ).copy()
+            days[-2 * back + (column == "energy_gwh")] = math.nan if value is None else value
+            self.recent = days.tobytes()
 
     @property
     def excess_k(self) -> Floats:

@@ -75,6 +75,9 @@ class SignalSet:
     def columns(self, names: Sequence[str]) -> Ints:
         return np.array([self.index[name] for name in names], dtype=np.int64)
 
+    def out_of_range(self, values: Floats) -> Flags:
+        return (values < self._low) | (values > self._high)
+
     def clean(self, values: Floats) -> Floats:
         """A copy in which out-of-range values are missing."""
         return np.where((values >= self._low) & (values <= self._high), values, np.nan)

@@ -18,6 +18,7 @@ class Preparation:
     period_s: int
     max_gap_s: int
     min_week_coverage: float
+    hold_s: int = 0
 
 
 class Repair(NamedTuple):

@@ -10,8 +10,9 @@ from ..errors import InputError
 from ..series.alignment import AlignState, align
 from ..series.imputation import FillState, fill
 from ..series.leaps import Leap, LeapState, despike, max_step_k
+from ..series.merging import Ticked, merge, to_ticks
 from ..series.sensors import Days, misled
-from ..series.signals import RUNNING_ABOVE, Floats, Ints, Readings, SignalSet
+from ..series.signals import RUNNING_ABOVE, Floats, Ints, SignalSet
 from ..series.timegrid import DAY_S, SLOT_S, SLOTS_PER_DAY
 from .jobs import Job, LeftOut
 
@@ -39,8 +40,11 @@ def prepare(job: Job, left_out: Sequence[LeftOut]) -> TrainingData:
 
 def _filled(job: Job) -> TrainingData:
     how, names = job.preparation, job.preparation.signals.names
-    cleaned = Readings(job.readings.time_s, how.signals.clean(job.readings.values))
-    aligned = align(AlignState.empty(how.period_s, len(names)), cleaned, lateness_s=0)
+    ticks = to_ticks(job.readings.time_s, how.period_s)
+    rows = merge(Ticked.empty(len(names)), Ticked(ticks, job.readings.values)).rows
+    aligned = align(
+        AlignState.empty(len(names)), rows, int(ticks[-1]) + 1, how.period_s, how.hold_s, how.signals.clean
+    )
     limits_k = np.array([max_step_k(name) for name in names])
     values, leaps = despike(LeapState.empty(len(names)), aligned.slots, aligned.values, limits_k)
     misleading = list(_misleading_days(how.signals, aligned.slots, values, leaps))
@@ -50,12 +54,12 @@ def _filled(job: Job) -> TrainingData:
     filled = fill(FillState.empty(len(names)), aligned.slots, values, end, max_gap)
     for column, days in enumerate(misleading):
         filled.values[np.isin(filled.slots // SLOTS_PER_DAY, days), column] = np.nan
-    rows = ~np.isnan(filled.values[:, how.signals.index[job.target]])
-    columns = dict(zip(names, filled.values[rows].T, strict=True))
+    kept = ~np.isnan(filled.values[:, how.signals.index[job.target]])
+    columns = dict(zip(names, filled.values[kept].T, strict=True))
     # A renewal after these readings is nothing to the bearing that made them.
     last_day = int(job.readings.time_s[-1]) // DAY_S
     renewals = tuple(sorted({each.day for each in job.repairs if each.renewed and each.day <= last_day}))
-    return TrainingData(job.target, filled.slots[rows], columns, how.min_week_coverage, renewals)
+    return TrainingData(job.target, filled.slots[kept], columns, how.min_week_coverage, renewals)
 
 
 def _misleading_days(

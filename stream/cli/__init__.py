@@ -31,6 +31,8 @@ for command in (
     live.alarms,
     live.status,
     work_orders.maintenance,
+    work_orders.retire,
+    live.rescore,
 ):
     app.command()(command)
 

@@ -20,8 +20,7 @@ def replay(
     config: ConfigFile = None,
 ) -> None:
     """Run the live engine over files. Needs no server."""
-    from bearingwatch.models.series.alignment import Verdict
-
+    from ..engine.turbine.intake import Verdict
     from ..offline.model_files import load_catalog
     from ..offline.replay import run
     from ..offline.work_log import WorkLog

@@ -3,7 +3,7 @@
 import sys
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 from bearingwatch.models.errors import InputError
 
@@ -49,6 +49,34 @@ def worker(
 
     flags = {"kafka.servers": kafka, "redis.url": redis, "worker.metrics_port": metrics_port}
     run_worker(settings(config, flags), models)
+
+
+def rescore(
+    turbine: Annotated[str, Argument(metavar="TURBINE")],
+    models: Models,
+    kafka: KafkaServers = None,
+    redis: RedisUrl = None,
+    farm: Annotated[str | None, Option(metavar="NAME")] = None,
+    config: ConfigFile = None,
+) -> None:
+    """Score one turbine's history on the samples topic anew, with its present model."""
+    from bearingwatch.models.series.timegrid import as_date
+
+    from ..offline.model_files import load_catalog
+    from ..service.rescoring import rescore as score_anew
+
+    chosen = settings(config, {"kafka.servers": kafka, "redis.url": redis})
+    done = score_anew(load_catalog(models, chosen), farm, turbine, ticker("reading"))
+    for note in done.notes:
+        complain("warning", note)
+    for alarm in done.overheats:
+        say(f"{alarm.data.title} on {alarm.time}. This command opens no ticket for an overheat.")
+    first, sent, last = (as_date(day) for day in (done.first_day, done.first_sent_day, done.last_day))
+    say(f"Scored {done.samples:,} samples of {done.turbine}, from {first} to {last}.")
+    say(
+        f"The days from {sent} on are sent to its ledger, which holds no older ones.\nOpen episodes keep "
+        f"their ids. `bearingwatch status` shows the result in about {chosen.alarms.farm_grace} s."
+    )
 
 
 def alarms(
@@ -101,8 +129,12 @@ def status(
             say(f"{row.farm}/{row.turbine} {row.component} is blind: {row.blind}.")
     else:
         say(f"No turbine has state in the namespace {chosen.namespace!r} yet.")
+    for lost in found.lost_readings:
+        causes = ", ".join(f"{count:,} {cause}" for cause, count in lost.causes.items())
+        say(f"{lost.farm}/{lost.turbine} has lost readings ({causes}), the last on {lost.last}.")
     for name, count in found.counts.items():
-        say(f"{name.replace('_', ' ', 1).replace(':', ', ')}: {count:,}")
+        what, _, cause = name.partition(":")
+        say(f"{what.replace('_', ' ')}{cause and ', '}{cause}: {count:,}")
 
 
 def _status_row(row: "ComponentStatus") -> list[str]:

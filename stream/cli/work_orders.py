@@ -1,9 +1,9 @@
-"""The way back from the field: work-order files, and the command that reports on one turbine."""
+"""The way back from the field: work-order files, and the commands that report on one turbine."""
 
 from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
@@ -11,6 +11,9 @@ from bearingwatch.models.errors import InputError
 
 from .options import ConfigFile, KafkaServers, settings
 from .terminal import say
+
+if TYPE_CHECKING:
+    from ..config import Config
 
 WorkOrders = Annotated[Path | None, Option(metavar="FILE", help="Failures, replacements and inspections.")]
 
@@ -37,29 +40,42 @@ def maintenance(
     config: ConfigFile = None,
 ) -> None:
     """Report an acknowledgement, an inspection or a replacement."""
+    chosen = settings(config, {"kafka.servers": kafka})
+    about = {"turbine": turbine, "farm": farm, "component": component, "alarm_id": alarm_id}
+    _send(chosen, time, kind=finding.name.lower(), note=note, **about)
+    say(f"Sent to {chosen.topic('maintenance')}. If the turbine has no model, it becomes a dead letter.")
+
+
+def retire(
+    turbine: Annotated[str, Argument(metavar="TURBINE")],
+    kafka: KafkaServers = None,
+    farm: Annotated[
+        str | None, Option(metavar="NAME", help="Needed if its model is deleted already.")
+    ] = None,
+    note: Annotated[str, Option(metavar="TEXT", help="Added to the events that clear its episodes.")] = "",
+    config: ConfigFile = None,
+) -> None:
+    """Clear a turbine's episodes, and take it out of the tables and the metrics."""
+    chosen = settings(config, {"kafka.servers": kafka})
+    _send(chosen, None, kind="retired", turbine=turbine, farm=farm or chosen.input.farm, note=note)
+    say(
+        f"Sent to {chosen.topic('maintenance')}. For an unknown turbine, it becomes a dead letter.\n"
+        "Stop its feed and delete its models. While a worker has them, a newer sample starts it anew."
+    )
+
+
+def _send(chosen: "Config", time: str | None, **fields: str | None) -> None:
     import msgspec
 
     from ..events import Maintenance
     from ..service.publish import send_report
 
-    chosen = settings(config, {"kafka.servers": kafka})
     try:
         moment = datetime.fromisoformat(time) if time else datetime.now(UTC).replace(microsecond=0)
-        fields = {
-            "turbine": turbine,
-            "farm": farm,
-            "component": component,
-            "alarm_id": alarm_id,
-            "note": note,
-        }
-        fields |= {
-            "kind": finding.name.lower(),
-            "time": (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).isoformat(),
-        }
+        fields["time"] = (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).isoformat()
         report = msgspec.convert(fields, Maintenance)
     except ValueError as error:
         raise InputError(f"the report cannot be sent: {error}") from None
     if report.time_s > datetime.now(UTC).timestamp() + chosen.input.max_clock_skew:
         raise InputError(f"--time {time} is in the future; send the report once the work is done")
     send_report(report, chosen)
-    say(f"Sent to {chosen.topic('maintenance')}. If the turbine has no model, it becomes a dead letter.")

@@ -33,6 +33,10 @@ class Input(Section, frozen=True):
     units: dict[str, str] = field(default_factory=dict)
     ranges: dict[str, tuple[float, float]] = field(default_factory=dict)
 
+    @property
+    def backlog_s(self) -> int:
+        return max(self.max_backlog, self.allowed_lateness)
+
     def __post_init__(self) -> None:
         if not self.period or SLOT_S % self.period:
             raise ValueError(f"period is {self.period} s; it must divide 10 minutes")

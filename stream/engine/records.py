@@ -59,7 +59,7 @@ class DetectorDay(Struct, frozen=True, array_like=True, gc=False):
     handed_over: bytes = b""
 
 
-class DayRecord(Struct, frozen=True, array_like=True, tag=0):
+class DayRecord(Struct, frozen=True, array_like=True):
     """One component's day: what was measured, and nothing that was concluded from it."""
 
     day: int
@@ -69,6 +69,8 @@ class DayRecord(Struct, frozen=True, array_like=True, tag=0):
     ambient_c: float | None
     detectors: dict[str, DetectorDay]
     faults: tuple[SensorFault, ...]
+    # How many it was made from. Of two records of one day, the one with fewer is the older. 0 if unknown.
+    readings: int = 0
 
     @property
     def operated(self) -> bool:
@@ -81,6 +83,7 @@ class ComponentDay(Struct, frozen=True):
     target: str
     rules: dict[str, Rules]  # by detector, in order of trust
     record: DayRecord
+    trained_day: int = NEVER  # the last that its model learned from
 
 
 class DaySummary(Struct, frozen=True, tag="day.2"):
@@ -91,6 +94,11 @@ class DaySummary(Struct, frozen=True, tag="day.2"):
     # Float32 means, cleaned and not filled: 24 rows of the canonical signals and then the extra ones.
     hours: bytes
     components: dict[str, ComponentDay]
+    rescored: bool = False  # by order of the operator, so it takes the place of any other of its day
+
+    @property
+    def readings(self) -> int:
+        return max((part.record.readings for part in self.components.values()), default=0)
 
     def hourly(self, signal: str) -> np.ndarray:
         names = SIGNALS + self.extra_signals
@@ -123,7 +131,7 @@ class FieldReport(Struct, frozen=True, tag="report.2"):
 
 
 class GraceOver(Struct, frozen=True, tag="grace_over"):
-    """Stop waiting for a farm's silent turbines, up to and including `day`.
+    """Stop waiting for a farm's silent turbines, up to and including `day`, and for more of its late days.
 
     It travels on the days topic, so that the farm's state depends on that topic alone and not on a clock.
     """

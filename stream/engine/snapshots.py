@@ -1,6 +1,6 @@
 """What the tables say of each component now, for metrics and `status`."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 
 from msgspec import Struct
 
@@ -10,7 +10,7 @@ from bearingwatch.models.series.timegrid import NEVER
 
 from ..events import Kind, Severity
 from .farm.state import FarmState, Logbook
-from .turbine.state import ComponentState, TurbineState
+from .turbine.state import ComponentState
 
 
 class Temperatures(Struct, frozen=True):
@@ -63,18 +63,14 @@ class FarmSnapshot(Struct, frozen=True):
     closed_day: int = NEVER
     logbooks: dict[tuple[str, str], LogbookSnapshot] = {}  # by turbine and component
 
-    def after(self, state: FarmState, changed: Iterable[str]) -> "FarmSnapshot":
+    def after(self, state: FarmState, changed: Collection[str]) -> "FarmSnapshot":
         fresh = {
             (turbine, component): LogbookSnapshot.of(book)
             for turbine in changed
             for component, book in state.members[turbine].logbooks.items()
         }
-        return FarmSnapshot(state.closed_day, self.logbooks | fresh)
-
-
-def last_sample_s(state: TurbineState) -> int | None:
-    clock = state.align.clock
-    return None if clock == NEVER else clock * state.align.period_s
+        kept = {key: book for key, book in self.logbooks.items() if key[0] not in changed}
+        return FarmSnapshot(state.closed_day, kept | fresh)
 
 
 def latest_temperatures(component: ComponentState) -> Temperatures | None:

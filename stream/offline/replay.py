@@ -11,9 +11,8 @@ from threadpoolctl import threadpool_limits
 
 from bearingwatch.models.atomic import replacing
 from bearingwatch.models.errors import InputError
-from bearingwatch.models.series.alignment import Verdict
 from bearingwatch.models.series.signals import Readings, TurbineId
-from bearingwatch.models.series.timegrid import NEVER
+from bearingwatch.models.series.timegrid import DAY_S, NEVER
 
 from ..engine.catalog import Catalog, UnknownTurbine
 from ..engine.farm import stage as farm
@@ -22,6 +21,7 @@ from ..engine.farm.judging import FarmOutput
 from ..engine.farm.state import FarmState
 from ..engine.records import DaySummary, FieldReport, GraceOver
 from ..engine.turbine import stage as turbine
+from ..engine.turbine.intake import Verdict
 from ..engine.turbine.state import TurbineState
 from ..events import Alarm, Maintenance
 from ..scada.files.ahead import map_ahead
@@ -43,7 +43,10 @@ class TurbineRun:
     def take(self, output: turbine.TurbineOutput) -> None:
         self.alarms += output.alarms
         self.verdicts.update(dict(zip(Verdict, np.bincount(output.verdicts).tolist(), strict=False)))
-        for message in output.onward:
+        self.pass_on(output.onward)
+
+    def pass_on(self, messages: Sequence[DaySummary | FieldReport]) -> None:
+        for message in messages:
             last_day = self.onward[-1][0] if self.onward else NEVER
             self.onward.append((message.day if isinstance(message, DaySummary) else last_day, message))
 
@@ -79,9 +82,13 @@ def run(
     inputs: dict[str, list[Dated]] = {}
 
     def run_one(item: tuple[TurbineId, Readings]) -> TurbineRun:
-        return run_turbine(catalog, *item, [r for r in reports if (r.farm, r.turbine) == item[0]])
+        part = run_turbine(catalog, *item, [r for r in reports if (r.farm, r.turbine) == item[0]])
+        part.pass_on(turbine.preview(catalog, item[0], part.state, until_day))
+        return part
 
     turbines = by_model(scada, catalog, result.notes)
+    newest_s = max(int(readings.time_s[-1]) for readings in turbines.values())
+    until_day = (newest_s + catalog.config.input.period * 3 // 2) // DAY_S
     with threadpool_limits(1):
         for turbine_id, part in zip(turbines, map_ahead(run_one, turbines.items()), strict=True):
             result.turbines[turbine_id] = part.state
@@ -126,7 +133,7 @@ def run_turbine(
         until = len(readings) if report is None else int(readings.time_s.searchsorted(report.time_s))
         for start in range(done, until, _BATCH_ROWS):
             batch = readings[start : min(start + _BATCH_ROWS, until)]
-            result.take(turbine.step(catalog, turbine_id, result.state, batch))
+            result.take(turbine.step(catalog, turbine_id, result.state, batch, in_order=True))
         done = until
         if report:
             result.take(turbine.maintain(catalog, result.state, report))
@@ -145,7 +152,7 @@ def _blind_spots(result: Replay, catalog: Catalog) -> Iterator[str]:
     for turbine_id, state in result.turbines.items():
         for model in catalog.models[turbine_id]:
             for detector in model.bundle.detectors:
-                if state.components[model.bundle.component].detectors[detector.name].latest is None:
+                if state.progress.components[model.bundle.component].detectors[detector.name].latest is None:
                     needs = ", ".join(detector.signals)
                     yield f"{turbine_id}: the {detector.name} detector scored nothing; it needs {needs}"
     settings = catalog.config.fleet

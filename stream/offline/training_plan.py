@@ -26,7 +26,11 @@ def plan(scada: Scada, config: Config) -> list[Job]:
         parts.setdefault(TurbineId(farm or DEFAULT_FARM, turbine), []).append(readings)
     settings = config.input
     how = Preparation(
-        config.signals(), int(settings.period), int(settings.max_gap), config.alarms.min_week_coverage
+        config.signals(),
+        int(settings.period),
+        int(settings.max_gap),
+        config.alarms.min_week_coverage,
+        int(settings.hold),
     )
     return [
         Job(turbine, name, part.target, part.limit_c, merged(readings), how, config.training)

@@ -1,7 +1,8 @@
 -- Stores one batch's results, if the partition is still where the batch began.
--- KEYS: meta, tables, outbox
+-- KEYS: meta, tables, outbox, archive
 -- ARGV: expected offset ('' for none), new offset, format, source, outbox entry ('' for none),
---       number of counters, then pairs of counter and increment, then pairs of row key and row
+--       number of counters, number of rows, then pairs of counter and increment, pairs of row key and row,
+--       and pairs of shelf key and content ('' to delete it)
 -- Returns the outbox entry's id ('' for none), or false if another writer or a rollback came between.
 
 if (redis.call('HGET', KEYS[1], 'offset') or '') ~= ARGV[1] then
@@ -9,12 +10,20 @@ if (redis.call('HGET', KEYS[1], 'offset') or '') ~= ARGV[1] then
 end
 redis.call('HSET', KEYS[1], 'offset', ARGV[2], 'format', ARGV[3], 'source', ARGV[4])
 
-local rows = 7 + 2 * tonumber(ARGV[6])
-for i = 7, rows - 1, 2 do
+local rows = 8 + 2 * tonumber(ARGV[6])
+local shelf = rows + 2 * tonumber(ARGV[7])
+for i = 8, rows - 1, 2 do
   redis.call('HINCRBY', KEYS[1], 'count:' .. ARGV[i], ARGV[i + 1])
 end
-for i = rows, #ARGV, 2 do
+for i = rows, shelf - 1, 2 do
   redis.call('HSET', KEYS[2], ARGV[i], ARGV[i + 1])
+end
+for i = shelf, #ARGV, 2 do
+  if ARGV[i + 1] == '' then
+    redis.call('HDEL', KEYS[4], ARGV[i])
+  else
+    redis.call('HSET', KEYS[4], ARGV[i], ARGV[i + 1])
+  end
 end
 if ARGV[5] == '' then
   return ''

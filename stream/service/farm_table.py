@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+import zlib
 from collections import deque
 from collections.abc import Sequence
 
@@ -22,6 +23,7 @@ from . import format1, rows
 from .changes import Changes
 from .outbox import Outgoing, Record
 
+_MOST_IN_A_MESSAGE = 50
 _decode = msgspec.json.Decoder(list[FarmInput | format1.DaySummaryV1 | Maintenance]).decode
 
 
@@ -38,10 +40,13 @@ class Grace:
         # When the furthest reported day moved on, and to which day.
         self._fronts: deque[tuple[float, int]] = deque()
         self._overdue = self._asked = state.closed_day
+        self._revised_at: float | None = None  # when a late day came that nobody has asked about yet
         self.heard(list(state.members), now)
 
     def heard(self, turbines: Sequence[str], now: float) -> None:
         self._heard_at.update(dict.fromkeys(turbines, now))
+        if self._state.revised and self._revised_at is None:
+            self._revised_at = now
         front = max((self._state.members[name].reported_day for name in turbines), default=self._overdue)
         if front > (self._fronts[-1][1] if self._fronts else self._overdue):
             self._fronts.append((now, front))
@@ -49,10 +54,17 @@ class Grace:
     @property
     def waiting(self) -> bool:
         front = self._fronts[-1][1] if self._fronts else self._overdue
-        return front > max(self._asked, self._state.closed_day)
+        return self._revised_at is not None or front > max(self._asked, self._state.closed_day)
 
     def due(self, now: float, grace_s: float, last_day: int) -> int | None:
-        """The day to close, once. It is never after `last_day`."""
+        """The day to close, once. It is never after `last_day`. For late days, the closed one will do."""
+        day = self._given_up(now, grace_s, last_day)
+        if self._revised_at is not None and now - self._revised_at >= grace_s:
+            self._revised_at = None
+            return day or (self._state.closed_day if self._state.revised else None)
+        return day
+
+    def _given_up(self, now: float, grace_s: float, last_day: int) -> int | None:
         while self._fronts and now - self._fronts[0][0] >= grace_s:
             self._overdue = self._fronts.popleft()[1]
         settled = max(self._asked, self._state.closed_day)
@@ -123,6 +135,15 @@ class FarmTable:
             for message in messages:
                 batches.setdefault(message.farm, []).append(message)
         return batches
+
+
+def to_days_topic(farm: str, messages: Sequence[FarmInput], partitions: int) -> list[Outgoing]:
+    """`partitions` is the number in use."""
+    parts = (
+        messages[start : start + _MOST_IN_A_MESSAGE] for start in range(0, len(messages), _MOST_IN_A_MESSAGE)
+    )
+    partition = zlib.crc32(farm.encode()) % partitions
+    return [Outgoing("days", farm.encode(), msgspec.json.encode(part), partition=partition) for part in parts]
 
 
 def _require_sane(message: FarmInput) -> None:

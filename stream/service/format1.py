@@ -10,11 +10,15 @@ from bearingwatch.models import format1
 from bearingwatch.models.detectors.daily_rule import DailyRule
 from bearingwatch.models.detectors.views import Sighting, ViewSet
 from bearingwatch.models.detectors.weekly_rule import WeeklyRule
+from bearingwatch.models.series.clock import Clock
 from bearingwatch.models.series.leaps import LeapState
+from bearingwatch.models.series.merging import Ticked
 from bearingwatch.models.series.sensors import SensorFault
 from bearingwatch.models.series.signals import SIGNALS
-from bearingwatch.models.series.timegrid import NEVER, SLOTS_PER_DAY
+from bearingwatch.models.series.timegrid import NEVER, SLOT_S, SLOTS_PER_DAY
 
+from ..engine.farm.deciding import KINDS
+from ..engine.packing import to_array
 from ..engine.records import (
     ComponentDay,
     DayRecord,
@@ -26,6 +30,7 @@ from ..engine.records import (
     Indication,
     Rules,
 )
+from ..engine.turbine.archive import Archive
 from ..engine.turbine.days import mean_ambient_c
 from ..events import Maintenance
 
@@ -92,7 +97,8 @@ def turbine(row: Plain) -> Plain:
         day: {signal: {"out_of_range": count} for signal, count in counts.items()}
         for day, counts in row["out_of_range"].items()
     }
-    row["leaps"] = LeapState.empty(len(SIGNALS) + len(row["extra_signals"]))
+    width, align = len(SIGNALS) + len(row["extra_signals"]), row["align"]
+    row["leaps"], row["align"] = LeapState.empty(width), align | {"standing": Ticked.empty(width)}
     for component in row["components"].values():
         detectors, overheat = component["detectors"], component["overheat"]
         for progress in detectors.values():
@@ -109,7 +115,17 @@ def turbine(row: Plain) -> Plain:
             )
             today = glitches.setdefault(row["scored_until"] // SLOTS_PER_DAY, {})
             today.setdefault(signal, {}).update(jumps=1, jumped_mk=jumped_mk)
-    return row
+
+    recent = [Ticked(*(to_array(np.ndarray, align[key]) for key in ("held_ticks", "held_values")))]
+    if align["period_s"] == SLOT_S:  # an overheat may have begun in the last rows that were scored
+        recent.insert(0, Ticked(*(to_array(np.ndarray, row["fill"][key]) for key in ("slots", "values"))))
+    runs = to_array(np.ndarray, align["runs"])
+    return row | {
+        "progress": row,
+        "guards": row["components"],
+        "archive": Archive(align["period_s"], Ticked.joined(recent)),
+        "clock": Clock(int(runs[-1, 1]) if len(runs) else NEVER),
+    }
 
 
 def farm(row: Plain) -> Plain:
@@ -158,4 +174,9 @@ def _logbook(watch: Plain) -> Plain:
         "muted_until": watch["muted_until"],
     }
     alarm_ids = [episode["alarm_id"] for episode in episodes.values()]
-    return watch | {"standing": standing, "episodes": {"open": episodes, "alarm_ids": alarm_ids}}
+    # It does not say when its episodes were cleared, so none of its days may raise one again.
+    settled = {kind: standing["day"] for kind in KINDS if kind not in episodes}
+    return watch | {
+        "standing": standing,
+        "episodes": {"open": episodes, "alarm_ids": alarm_ids, "settled_days": settled},
+    }

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bearingwatch.models.errors import InputError
+from bearingwatch.models.series.merging import Ticked, merge, to_ticks
 from bearingwatch.models.series.signals import DEFAULT_FARM, Readings, TurbineId
 
 from ..config import Config
@@ -53,9 +54,13 @@ class _Newcomers(Catalog):
 
 
 def read_history(
-    config: Config, known: Collection[TurbineId], span: Span, progress: Callable[[str], None]
+    config: Config,
+    known: Collection[TurbineId],
+    span: Span,
+    progress: Callable[[str], None],
+    only: TurbineId | None = None,
 ) -> TopicHistory:
-    """`known` are the turbines that have models."""
+    """`known` are the turbines that have models. With `only`, the others' messages are passed over."""
     decoder, now_s = SampleDecoder(_Newcomers(known, config)), time.time()
     packed: defaultdict[TurbineId, bytearray] = defaultdict(bytearray)
     orders, causes, examples, count = list[WorkOrder](), Counter[str](), dict[str, str](), 0
@@ -68,10 +73,11 @@ def read_history(
                 with suppress(Refused):
                     orders += _replacement(record.value)
                 continue
-            samples, refusals, _ = decoder.decode(record.key, record.value, latest_s)
+            samples, refusals, *_ = decoder.decode(record.key, record.value, latest_s)
             for turbine, rows in samples:
-                packed[turbine] += rows
-            for refusal in refusals[:1]:
+                if only in (None, turbine):
+                    packed[turbine] += rows
+            for refusal in [each for each in refusals if only in (None, each.turbine)][:1]:
                 causes[refusal.cause] += 1
                 examples.setdefault(refusal.cause, refusal.detail)
 
@@ -83,13 +89,20 @@ def read_history(
     ]
     present = np.zeros(len(names), bool)
     for turbine in sorted(packed):
-        if len(readings := _readings(packed.pop(turbine), len(names), span)):
+        readings, differing = _readings(packed.pop(turbine), len(names), config.input.period, span)
+        if differing:
+            scada.notes.append(
+                f"{turbine}: {differing:,} readings are left out, as another value came first for their "
+                "time. If the feed is faster than input.period, set that"
+            )
+        if len(readings):
             scada.turbines[Label(*turbine)] = readings
             present |= ~np.isnan(readings.values).all(axis=0)
     if not scada.turbines:
+        whose = f" of {only}" if only else ""
         within = " within --since and --until" * (span != Span())
         raise InputError(
-            "\n".join([f"{topic.name} has {count:,} messages, and no sample{within}", *scada.notes])
+            "\n".join([f"{topic.name} has {count:,} messages, and no sample{whose}{within}", *scada.notes])
         )
     columns = {name: name for name, has in zip(names, present, strict=True) if has}
     scada.files.append(FileInfo(Path(topic.name), count, columns, []))
@@ -102,9 +115,12 @@ def _replacement(raw: bytes | None) -> list[WorkOrder]:
     return [WorkOrder(*about, "failure", None, report.note, True)] * (report.kind == "bearing_replaced")
 
 
-def _readings(packed: bytearray, signals: int, span: Span) -> Readings:
-    """In time order. Of a time's samples the first is kept, as the worker keeps it."""
+def _readings(packed: bytearray, signals: int, period_s: int, span: Span) -> tuple[Readings, int]:
+    """Merged as the worker merges them, and how many differ from the value that stands."""
     table = np.frombuffer(packed).reshape(-1, 1 + signals)
-    time_s, first = np.unique(table[:, 0].astype(np.int64), return_index=True)
-    kept = (time_s >= (span.since_s or 0)) & (time_s < (np.inf if span.until_s is None else span.until_s))
-    return Readings(time_s[kept], table[first[kept], 1:])
+    arrived = Ticked(to_ticks(table[:, 0].astype(np.int64), period_s), table[:, 1:])
+    merged = merge(Ticked.empty(signals), arrived)
+    readings = Readings(merged.rows.ticks * period_s, merged.rows.values)
+    until_s = np.inf if span.until_s is None else span.until_s
+    kept = (readings.time_s >= (span.since_s or 0)) & (readings.time_s < until_s)
+    return readings[kept], int(merged.differing(arrived).sum())

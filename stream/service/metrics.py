@@ -1,17 +1,18 @@
-"""Gauges, built at each scrape from the partitions that the worker owns at that moment."""
+"""Metrics of the tables, built at each scrape from the partitions that the worker owns at that moment."""
 
 from collections.abc import Iterable
 
-from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 from prometheus_client.registry import Collector
 
 from bearingwatch.models.prognosis.forecast import PERCENTILES
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import DAY_S, NEVER, SLOT_S
 
+from ..engine.alarms.episodes import Episode
 from ..engine.catalog import Catalog, Model
 from ..engine.farm.trust import WINDOW_DAYS
-from ..engine.snapshots import FarmSnapshot, LogbookSnapshot, last_sample_s, latest_temperatures
+from ..engine.snapshots import FarmSnapshot, LogbookSnapshot, latest_temperatures
 from ..engine.turbine.state import ComponentState, TurbineState
 from ..events import SEVERITIES, Severity
 from .farm_table import FarmTable
@@ -30,6 +31,7 @@ GAUGES = {
     "refused_bundles": ("Bundle files that could not be loaded.", ()),
     "closed_day_timestamp_seconds": ("The start of the farm's last closed day.", ("farm",)),
     "last_sample_timestamp_seconds": ("The SCADA time of the newest sample.", _TURBINE),
+    "last_lost_reading_timestamp_seconds": ("When a reading last arrived that was refused.", _TURBINE),
     "measured_temperature_celsius": ("The component's temperature at the last scored sample.", _COMPONENT),
     "expected_temperature_celsius": ("What its model expected at that sample.", _COMPONENT),
     "excess_temperature_kelvin": ("Over the last five judged days, less the farm's share.", _COMPONENT),
@@ -56,13 +58,18 @@ GAUGES = {
     "week_coverage_ratio": ("The share of the whole week that those days' scored samples are.", _DETECTOR),
     "last_scored_timestamp_seconds": ("The SCADA time of the last sample that it scored.", _DETECTOR),
 }
+# These are kept with the turbine's state, so they move with it from worker to worker.
+COUNTERS = {
+    "lost_readings_total": ("Readings that were refused.", (*_TURBINE, "cause")),
+    "flagged_readings_total": ("Readings that their sender marked as bad.", _TURBINE),
+}
 
 
 class TableCollector(Collector):
     def __init__(self, pipeline: Pipeline, models: ModelFolder) -> None:
         self._pipeline, self._models = pipeline, models
 
-    def collect(self) -> Iterable[GaugeMetricFamily]:
+    def collect(self) -> Iterable[Metric]:
         """Runs on the HTTP thread while the agents work, so it iterates over copies."""
         scrape = _Scrape(self._models.decoder.catalog)
         scrape.add("models", (), sum(map(len, scrape.catalog.models.values())))
@@ -81,9 +88,10 @@ class TableCollector(Collector):
 class _Scrape:
     def __init__(self, catalog: Catalog) -> None:
         self.catalog = catalog
-        self.families = {
-            name: GaugeMetricFamily(f"bearingwatch_{name}", meaning, labels=labels)
-            for name, (meaning, labels) in GAUGES.items()
+        self.families: dict[str, GaugeMetricFamily | CounterMetricFamily] = {
+            name: kind(f"bearingwatch_{name}", meaning, labels=labels)
+            for kind, named in ((GaugeMetricFamily, GAUGES), (CounterMetricFamily, COUNTERS))
+            for name, (meaning, labels) in named.items()
         }
 
     def add(self, name: str, labels: tuple[str, ...], value: float | None) -> None:
@@ -91,11 +99,17 @@ class _Scrape:
             self.families[name].add_metric(labels, value)
 
     def turbine(self, turbine: TurbineId, state: TurbineState) -> None:
-        if turbine in self.catalog.models:
-            self.add("last_sample_timestamp_seconds", turbine, last_sample_s(state))
-        for model in self.catalog.models.get(turbine, ()):
-            if component := state.components.get(model.bundle.component):
-                self._component(model, component)
+        if turbine not in self.catalog.models or state.is_retired:
+            return
+        self.add("last_sample_timestamp_seconds", turbine, state.last_sample_s)
+        self.add("last_lost_reading_timestamp_seconds", turbine, state.feed.lost_at_s)
+        for cause, count in state.feed.lost.copy().items():
+            self.add("lost_readings_total", (*turbine, cause), count)
+        self.add("flagged_readings_total", turbine, state.feed.flagged or None)
+        for model in self.catalog.models[turbine]:
+            name = model.bundle.component
+            if (guard := state.guards.get(name)) and (scores := state.progress.components.get(name)):
+                self._component(model, scores, guard.overheat.episode)
 
     def farm(self, farm: str, snapshot: FarmSnapshot) -> None:
         if snapshot.closed_day != NEVER:
@@ -128,11 +142,10 @@ class _Scrape:
             self.add("indicator", (*labels, name), value)
             self.add("indicator_threshold", (*labels, name), threshold)
 
-    def _component(self, model: Model, state: ComponentState) -> None:
+    def _component(self, model: Model, state: ComponentState, overheat: Episode | None) -> None:
         bundle = model.bundle
         labels = (bundle.farm, bundle.turbine, bundle.component)
         self.add("model_trained_until_timestamp_seconds", labels, bundle.trained_until_s)
-        overheat = state.overheat.episode
         self.add("alarm_severity", (*labels, "overheat"), _level(overheat.severity if overheat else None))
         if temperatures := latest_temperatures(state):
             self.add("measured_temperature_celsius", labels, temperatures.measured_c)

@@ -9,6 +9,8 @@ import msgspec
 from aiokafka import AIOKafkaProducer
 from aiokafka.errors import KafkaError, MessageSizeTooLargeError
 
+from bearingwatch.models.series.signals import TurbineId
+
 from ..config import Config
 from ..events import CLOUDEVENTS_HEADER, Alarm
 from .connections import kafka_options
@@ -43,10 +45,15 @@ class Outgoing(msgspec.Struct, frozen=True, array_like=True):
         return cls("alarms", alarm.data.turbine.encode(), msgspec.json.encode(alarm), (CLOUDEVENTS_HEADER,))
 
     @classmethod
-    def dead_letter(cls, record: Record, cause: str, detail: str) -> "Outgoing":
+    def dead_letter(cls, record: Record, cause: str, detail: str, turbine: TurbineId | None) -> "Outgoing":
         """The original key and bytes, so that it can be sent again as it is, with the cause in headers."""
         origin = {"topic": record.topic, "partition": record.partition, "offset": record.offset}
-        headers = {"cause": cause, "detail": detail[:1000], **origin}
+        headers = {
+            "cause": cause,
+            "detail": detail[:1000],
+            **origin,
+            **(turbine._asdict() if turbine else {}),
+        }
         encoded = tuple((name, str(text).encode(errors="replace")) for name, text in headers.items())
         letter = cls("dead_letters", record.key, record.value, encoded)
         return letter.truncated() if letter.size > MAX_DEAD_LETTER_BYTES else letter

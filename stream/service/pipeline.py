@@ -9,6 +9,7 @@ from aiokafka.errors import KafkaError
 from redis.exceptions import RedisError
 
 from ..config import Config
+from ..scada.messages.outcome import RegistryUnavailable
 from . import outbox
 from .barrier import Barrier
 from .changes import LOST
@@ -101,6 +102,7 @@ class Pipeline:
             elif await self._store.offset(partition.key) != partition.stored_offset:
                 raise Fenced
             await self._end_graces(partition)
+            await self._send_previews(partition, chunk)
             partition.unfinished = False
             partition.handled(chunk)
             self._report_offsets()
@@ -108,8 +110,9 @@ class Pipeline:
             self._telemetry.fenced(f"{chunk.topic}[{chunk.partition}]")
             await self.driver.seek(chunk, None)
         except (RedisError, KafkaError, OSError) as error:
+            server = "Kafka" if isinstance(error, KafkaError | TimeoutError) else "Redis"
             self._telemetry.interrupted(
-                "Kafka" if isinstance(error, KafkaError | TimeoutError) else "Redis", error
+                "Registry" if isinstance(error, RegistryUnavailable) else server, error
             )
             await self.driver.seek(chunk, None)
 
@@ -124,8 +127,7 @@ class Pipeline:
         table: Stage = ReportTable()
         if key.role == "samples":
             farm_partitions = await self._store.pin_farm_partitions(self._topics["days"].partitions)
-            catalog = self._models.decoder.catalog
-            table = TurbineTable(key.number, snapshot.rows, catalog, self._store, farm_partitions)
+            table = TurbineTable(key, snapshot, self._store, farm_partitions)
         elif key.role == "days":
             table = FarmTable(key.number, snapshot.rows)
         offset = snapshot.offset or 0
@@ -151,10 +153,18 @@ class Pipeline:
         # 2. Store its state, its output and the new offset as one step, unless another worker was first.
         source, entry = self._topics[partition.key.role].identity, outbox.pack(changes.messages)
         commit = Commit(
-            partition.stored_offset, chunk.next_offset, source, changes.rows, +changes.counts, entry
+            partition.stored_offset,
+            chunk.next_offset,
+            source,
+            changes.rows,
+            +changes.counts,
+            entry,
+            changes.shelf,
         )
         entry_id = await self._store.commit(partition.key, commit)
         partition.stored_offset = partition.offset = chunk.next_offset
+        if isinstance(partition.table, TurbineTable):
+            partition.table.stored_offset = chunk.next_offset
         self._telemetry.committed(partition.key.role, chunk.records, changes)
         # 3. Send the output, and only then forget it. A crash between the two repeats it exactly.
         if changes.messages:
@@ -186,6 +196,13 @@ class Pipeline:
             settled_at = await partition.barrier.passed(partition.offset)
             if settled_at and (messages := partition.table.graces_over(settled_at, self._config)):
                 await self._relay.send(messages)
+
+    async def _send_previews(self, partition: Partition, chunk: Chunk) -> None:
+        """A turbine whose samples are only unread is not silent, nor is its backlog whole."""
+        if not isinstance(partition.table, TurbineTable) or partition.offset < (chunk.end_offset or 0):
+            return
+        if messages := await partition.table.previews(self._models.decoder.catalog):
+            await self._relay.send(messages)
 
     def _report_offsets(self) -> None:
         """Also lets go of the partitions that have moved to another worker."""

@@ -30,8 +30,11 @@ def publish(scada: Scada, config: Config, speed: float | None, on_progress: Call
 
 def send_report(report: Maintenance, config: Config) -> None:
     ensure_topics(config, ("maintenance",))
-    message = Outgoing("maintenance", report.turbine.encode(), msgspec.json.encode(report))
-    asyncio.run(_send(iter([(0.0, [message])]), config, lambda _: None))
+    send_now([Outgoing("maintenance", report.turbine.encode(), msgspec.json.encode(report))], config)
+
+
+def send_now(group: list[Outgoing], config: Config) -> None:
+    asyncio.run(_send(iter([(0.0, group)]), config, lambda _: None))
 
 
 async def _send(

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 
 import msgspec
 
+from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import EARLIEST_S
 
 from ..engine.catalog import Catalog, UnknownTurbine
@@ -38,9 +39,13 @@ def decode_report(raw: bytes | None, catalog: Catalog, latest_s: float) -> Maint
     report = read_report(raw)
     try:
         turbine = catalog.resolve(report.farm, report.turbine[:200])
-        catalog.model(turbine, report.component)
+        if report.kind != "retired":
+            catalog.model(turbine, report.component)
     except UnknownTurbine as reason:
-        raise Refused("unknown_turbine", str(reason)) from None
+        # Its files may have been deleted before it was retired.
+        if report.kind != "retired" or not report.farm:
+            raise Refused("unknown_turbine", str(reason)) from None
+        turbine = TurbineId(report.farm[:200], report.turbine[:200])
     if not EARLIEST_S <= report.time_s <= latest_s:
         raise Refused("future" if report.time_s > latest_s else "bad_time", f"it is dated {report.time}")
     return msgspec.structs.replace(report, farm=turbine.farm)

@@ -1,15 +1,15 @@
 """The engine's state as rows of a Redis hash: a JSON array of ids for the key, MessagePack for the value."""
 
 from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import msgspec
-import numpy as np
 
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.signals import TurbineId
 
 from ..engine.farm.state import FarmState, Member
+from ..engine.packing import pack, unpack
 from ..engine.turbine.state import TurbineState
 from . import format1
 
@@ -25,20 +25,12 @@ class _Stamp(msgspec.Struct):
     format: int = 1
 
 
-def _from_array(array: np.ndarray) -> tuple[str, tuple[int, ...], bytes]:
-    return array.dtype.str, array.shape, array.tobytes()
-
-
-def _to_array(_: type, stored: Any) -> np.ndarray:
-    kind, shape, data = stored
-    return np.frombuffer(data, kind).reshape(shape)
-
-
-encode = msgspec.msgpack.Encoder(enc_hook=_from_array).encode
-
-
 def row_key(*ids: str) -> bytes:
     return msgspec.json.encode(ids)
+
+
+def shelf_key(turbine_row: bytes, name: str) -> bytes:
+    return turbine_row + name.encode()
 
 
 def turbine_states(rows: Mapping[bytes, bytes]) -> dict[TurbineId, TurbineState]:
@@ -49,8 +41,8 @@ def turbine_states(rows: Mapping[bytes, bytes]) -> dict[TurbineId, TurbineState]
 
 def farm_rows(farm: str, state: FarmState, turbines: Iterable[str]) -> dict[bytes, bytes]:
     """A row for the farm and one for each of these members, so that a batch writes only what it changed."""
-    rows = {row_key(farm, turbine): encode(state.members[turbine]) for turbine in turbines}
-    return rows | {row_key(farm): encode(msgspec.structs.replace(state, members={}))}
+    rows = {row_key(farm, turbine): pack(state.members[turbine]) for turbine in turbines}
+    return rows | {row_key(farm): pack(msgspec.structs.replace(state, members={}))}
 
 
 def farm_states(rows: Mapping[bytes, bytes]) -> dict[str, FarmState]:
@@ -67,8 +59,8 @@ def farm_states(rows: Mapping[bytes, bytes]) -> dict[str, FarmState]:
 def _decode(key: bytes, row: bytes, kind: type[_T]) -> _T:
     try:
         if msgspec.msgpack.decode(row, type=_Stamp).format == 1:
-            row = encode(_FROM_FORMAT_1[kind](msgspec.msgpack.decode(row)))
-        return msgspec.msgpack.decode(row, type=kind, dec_hook=_to_array)
+            row = pack(_FROM_FORMAT_1[kind](msgspec.msgpack.decode(row)))
+        return unpack(row, kind)
     except (ValueError, LookupError, TypeError) as error:
         raise InputError(
             f"the state of {key.decode()} in Redis is damaged ({error}). "

@@ -14,8 +14,8 @@ from ..config import Config
 from ..engine.alarms import model, outlook
 from ..engine.alarms.episodes import Episode
 from ..engine.farm.state import FarmState, Logbook, Member
-from ..engine.snapshots import last_sample_s, latest_temperatures
-from ..engine.turbine.state import TurbineState
+from ..engine.snapshots import latest_temperatures
+from ..engine.turbine.state import ComponentState, TurbineState
 from ..events import SEVERITIES, Kind, Prognosis, Severity
 from . import rows
 from .connections import connect_redis
@@ -62,11 +62,19 @@ class ComponentStatus(Struct):
     sensor_fault_days: dict[str, int]  # of the last 14, by signal
 
 
+class LostReadings(Struct):
+    farm: str
+    turbine: str
+    causes: dict[str, int]
+    last: str  # when the last of them arrived
+
+
 class Status(Struct):
     namespace: str
     components: list[ComponentStatus]  # the most severe first
     counts: dict[str, int]
     offsets: dict[str, int | None]
+    lost_readings: list[LostReadings]
 
 
 async def read_tables(config: Config) -> Tables:
@@ -91,17 +99,22 @@ def summarise(namespace: str, tables: Tables) -> Status:
     components = []
     for turbine, state in sorted(tables.turbines.items()):
         member = tables.farms.get(turbine.farm, FarmState()).members.get(turbine.turbine, Member())
-        components += [_component(turbine, name, state, member) for name in state.components]
+        components += [_component(turbine, name, state, member) for name in state.guards]
     components.sort(key=lambda c: -max((1 + SEVERITIES.index(a.severity) for a in c.alarms), default=0))
-    return Status(namespace, components, dict(sorted(tables.counts.items())), tables.offsets)
+    lost = [
+        LostReadings(*turbine, state.feed.lost, as_text(state.feed.lost_at_s))
+        for turbine, state in sorted(tables.turbines.items())
+        if state.feed.lost_at_s and not state.is_retired
+    ]
+    return Status(namespace, components, dict(sorted(tables.counts.items())), tables.offsets, lost)
 
 
 def _component(turbine: TurbineId, name: str, state: TurbineState, member: Member) -> ComponentStatus:
-    component, last_s = state.components[name], last_sample_s(state)
+    component, last_s = state.progress.components.get(name) or ComponentState(), state.last_sample_s
     temperatures = latest_temperatures(component)
     book = member.logbooks.get(name) or Logbook()
     today, sight = book.latest, book.standing.sight
-    episodes: list[Episode | None] = [component.overheat.episode, *book.episodes.open.values()]
+    episodes: list[Episode | None] = [state.guards[name].overheat.episode, *book.episodes.open.values()]
     return ComponentStatus(
         *turbine,
         component=name,

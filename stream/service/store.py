@@ -1,7 +1,7 @@
-"""Redis: each partition's tables, offset and outbox, and what must be known across partitions."""
+"""Redis: each partition's tables, archive, offset and outbox, and what must be known across partitions."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any, NamedTuple
@@ -37,6 +37,7 @@ class Commit:
     rows: Mapping[bytes, bytes]
     counts: Mapping[str, int]
     outbox_entry: bytes
+    shelf: Mapping[bytes, bytes]  # what is empty is deleted
 
 
 class Fenced(Exception):
@@ -60,10 +61,7 @@ class Store:
                 f"reads up to {FORMAT_VERSION}. Upgrade bearingwatch."
             )
         if bool(meta) != bool(rows) and (rows or meta.get("count:samples_accepted")):
-            raise InputError(
-                f"part of {self._key(partition, '*')} is missing, as after an eviction. Set Redis's "
-                f"maxmemory-policy to noeviction, and delete {self._namespace}:* to rebuild from Kafka."
-            )
+            raise self._evicted(partition)
         counts = {key.removeprefix("count:"): int(n) for key, n in meta.items() if key.startswith("count:")}
         return Snapshot(int(meta["offset"]) if meta else None, meta.get("source"), counts, rows)
 
@@ -71,14 +69,27 @@ class Store:
         stored = await self._redis.hget(self._key(partition, "meta"), "offset")
         return None if stored is None else int(stored)
 
+    async def read_shelf(
+        self, partition: PartitionKey, keys: Sequence[bytes], offset: int | None
+    ) -> list[bytes]:
+        """As it was stored with this offset."""
+        async with self._redis.pipeline(transaction=True) as both:
+            both.hget(self._key(partition, "meta"), "offset").hmget(self._key(partition, "archive"), keys)
+            stored, found = await both.execute()
+        if (stored and int(stored)) != offset:
+            raise Fenced
+        if None in found:
+            raise self._evicted(partition)
+        return found
+
     async def commit(self, partition: PartitionKey, commit: Commit) -> bytes:
         """Write the rows, the outbox entry and the offset as one step. Returns the entry's id."""
         expected = "" if commit.expected_offset is None else commit.expected_offset
         arguments: list[Any] = [expected, commit.offset, FORMAT_VERSION, commit.source, commit.outbox_entry]
-        arguments.append(len(commit.counts))
-        for pair in (*commit.counts.items(), *commit.rows.items()):
+        arguments += len(commit.counts), len(commit.rows)
+        for pair in (*commit.counts.items(), *commit.rows.items(), *commit.shelf.items()):
             arguments += pair
-        keys = [self._key(partition, name) for name in ("meta", "tables", "outbox")]
+        keys = [self._key(partition, name) for name in ("meta", "tables", "outbox", "archive")]
         entry_id = await self._commit(keys, arguments)
         if entry_id is None or entry_id is False:
             raise Fenced
@@ -109,14 +120,23 @@ class Store:
 
     async def pin_farm_partitions(self, count: int) -> int:
         """The number of days partitions in use: as many as there were at first, so that no farm moves."""
-        key = f"{self._namespace}:farm-partitions"
-        await self._redis.set(key, count, nx=True)
-        return int(await self._redis.get(key) or count)
+        await self._redis.set(f"{self._namespace}:farm-partitions", count, nx=True)
+        return await self.farm_partitions() or count
+
+    async def farm_partitions(self) -> int | None:
+        stored = await self._redis.get(f"{self._namespace}:farm-partitions")
+        return None if stored is None else int(stored)
 
     async def partitions(self) -> list[PartitionKey]:
         keys = [key.decode() async for key in self._redis.scan_iter(f"{self._namespace}:{{*}}:meta", 1000)]
         matches = filter(None, (re.search(r"\{(\w+):(\d+)\}", key) for key in keys))
         return sorted({PartitionKey(match[1], int(match[2])) for match in matches})
+
+    def _evicted(self, partition: PartitionKey) -> InputError:
+        return InputError(
+            f"part of {self._key(partition, '*')} is missing, as after an eviction. Set Redis's "
+            f"maxmemory-policy to noeviction, and delete {self._namespace}:* to rebuild from Kafka."
+        )
 
     def _key(self, partition: PartitionKey, name: str) -> str:
         # The braces are a hash tag: a partition's keys stay together on a sharded server.

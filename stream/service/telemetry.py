@@ -8,7 +8,7 @@ from typing import get_args
 from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from ..scada.messages.outcome import Cause
-from .changes import ACCEPTED, DEAD_LETTERS, FORWARDED, LOST, REPEATED, UNKNOWN_REPORTS, Changes
+from .changes import ACCEPTED, DEAD_LETTERS, FORWARDED, LOST, REPEATED, UNKNOWN_REPORTS, UNUSED, Changes
 from .outbox import Record
 
 log = logging.getLogger(__name__)
@@ -29,6 +29,7 @@ class Telemetry:
             REPEATED: samples.labels("repeat"),
             FORWARDED: counter("forwarded_messages", "Messages sent on to their turbine's home partition."),
             LOST: counter("lost_messages", "Offsets that retention removed before they were read."),
+            UNUSED: counter("unused_readings", "Readings of tags that are no known signal."),
             UNKNOWN_REPORTS: counter("unknown_alarm_reports", "Reports whose alarm_id is no episode's."),
             **{DEAD_LETTERS + cause: dead_letters.labels(cause) for cause in get_args(Cause)},
         }
@@ -42,7 +43,7 @@ class Telemetry:
             registry=registry,
             buckets=_LATENCY_BUCKETS_S,
         )
-        for cause in ("fenced", "redis", "kafka"):
+        for cause in ("fenced", "redis", "kafka", "registry"):
             self._interruptions.labels(cause)
         self._logged_at: dict[str, float] = {}
 

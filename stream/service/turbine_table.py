@@ -1,43 +1,36 @@
 """One partition of the samples topic: its turbines' states, and messages in and out of the turbine stage."""
 
+import copy
 import time
-import zlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-import msgspec
 import numpy as np
 
-from bearingwatch.models.series.alignment import Verdict
-from bearingwatch.models.series.signals import Ints, Readings, TurbineId
-from bearingwatch.models.series.timegrid import as_text
+from bearingwatch.models.series.signals import TurbineId
+from bearingwatch.models.series.timegrid import DAY_S, NEVER
 
 from ..engine.catalog import Catalog
+from ..engine.packing import pack
 from ..engine.records import FarmInput
 from ..engine.turbine import stage as turbine
+from ..engine.turbine.archive import Archive
 from ..engine.turbine.conform import conform
+from ..engine.turbine.intake import Verdict
 from ..engine.turbine.state import TurbineState
-from ..events import Maintenance
 from ..scada.messages.decoder import SampleDecoder
 from ..scada.messages.outcome import Refused
 from . import rows
-from .changes import ACCEPTED, FORWARDED, REPEATED, Changes
+from .changes import ACCEPTED, FORWARDED, REPEATED, UNUSED, Changes
+from .farm_table import to_days_topic
 from .outbox import Outgoing, Record
-from .reports import REPORT_HEADER, arrival_s, decode_report
-from .store import Store
+from .previews import Reminders
+from .reports import REPORT_HEADER, arrival_s
+from .sorting import Parcel, Post, Sorted, refusals_of, sort
+from .store import PartitionKey, Snapshot, Store
 
 FORWARDED_HEADER = "bearingwatch-forwarded-from"
-_SUMMARIES_PER_MESSAGE = 50
-
-
-@dataclass(slots=True)
-class _Batch:
-    """One turbine's messages in a chunk: their positions, and the samples that each one held."""
-
-    positions: list[int] = field(default_factory=list)
-    packed: list[bytes] = field(default_factory=list)
-    report: Maintenance | None = None  # in place of samples
 
 
 @dataclass(slots=True)
@@ -45,121 +38,156 @@ class _Work:
     records: Sequence[Record]
     catalog: Catalog
     changes: Changes = field(default_factory=Changes)
-    refusals: dict[int, Refused] = field(default_factory=dict)  # by position
-    onward: dict[str, list[FarmInput]] = field(default_factory=dict)  # by farm
-
-    def take(self, farm: str, output: turbine.TurbineOutput) -> None:
-        self.changes.announce(output.alarms)
-        if output.onward:
-            self.onward.setdefault(farm, []).extend(output.onward)
+    refusals: list[tuple[int, Refused]] = field(default_factory=list)  # with their messages' positions
+    onward: defaultdict[str, list[FarmInput]] = field(default_factory=lambda: defaultdict(list))  # by farm
 
 
 class TurbineTable:
-    def __init__(
-        self, number: int, stored: dict[bytes, bytes], catalog: Catalog, store: Store, farm_partitions: int
-    ) -> None:
-        self.states = rows.turbine_states(stored)
-        for state in self.states.values():
-            conform(catalog, state)
-        self._number, self._store, self._farm_partitions = number, store, farm_partitions
-        self._homes = dict.fromkeys(self.states, number)
+    """The states are in memory. Their archives' shelves stay in Redis, and are read as a step needs them."""
+
+    def __init__(self, key: PartitionKey, stored: Snapshot, store: Store, farm_partitions: int) -> None:
+        self.states, self.stored_offset = rows.turbine_states(stored.rows), stored.offset
+        self._key, self._store, self._farm_partitions = key, store, farm_partitions
+        self._homes = dict.fromkeys(self.states, key.number)
+        stale = (name for name, state in self.states.items() if state.stale_from is not None)
+        self._reminders = Reminders(self.states, stale, time.monotonic())
 
     async def process(self, records: Sequence[Record], decoder: SampleDecoder) -> Changes:
-        work = _Work(records, decoder.catalog)
-        batches = _decode(work, decoder)
-        if strangers := [turbine_id for turbine_id in batches if turbine_id not in self._homes]:
-            homes = await self._store.claim_homes((rows.row_key(*ids) for ids in strangers), self._number)
+        work, chunk = _Work(records, decoder.catalog), sort(records, decoder)
+        if strangers := [name for name in chunk.posts if name not in self._homes]:
+            homes = await self._store.claim_homes((rows.row_key(*ids) for ids in strangers), self._key.number)
             self._homes.update(zip(strangers, homes, strict=True))
-
-        for turbine_id, parts in batches.items():
-            if self._homes[turbine_id] != self._number:
-                _forward(work, parts, self._homes[turbine_id])
-                continue
-            state = self.states.get(turbine_id)
-            if state is None:
-                state = self.states[turbine_id] = TurbineState.empty(work.catalog)
-            for batch in parts:
-                _run(work, turbine_id, state, batch)
-            work.changes.rows[rows.row_key(*turbine_id)] = rows.encode(state)
+        for name, post in self._keep_own(work, chunk).items():
+            await self._deliver(work, name, post)
 
         for farm, messages in work.onward.items():
-            partition = zlib.crc32(farm.encode()) % self._farm_partitions
-            for start in range(0, len(messages), _SUMMARIES_PER_MESSAGE):
-                value = msgspec.json.encode(messages[start : start + _SUMMARIES_PER_MESSAGE])
-                work.changes.messages.append(Outgoing("days", farm.encode(), value, partition=partition))
-        for position, refusal in sorted(work.refusals.items()):
-            work.changes.refuse(records[position], refusal.cause, refusal.detail)
+            work.changes.messages += to_days_topic(farm, messages, self._farm_partitions)
+        letters: dict[int, list[Refused]] = {}
+        for position, refusal in sorted(work.refusals, key=lambda pair: pair[0]):
+            letters.setdefault(position, []).append(refusal)
+        for position, (first, *others) in letters.items():
+            more = f"; the message has {len(others):,} more faults" if others else ""
+            work.changes.refuse(records[position], first.cause, first.detail + more, first.turbine)
         return work.changes
 
+    async def previews(self, catalog: Catalog) -> list[Outgoing]:
+        """Messages that change no state here. Losing one only makes its days wait for the next."""
+        now, grace_s = time.monotonic(), catalog.config.alarms.farm_grace
+        lateness_s, messages = catalog.config.input.allowed_lateness, list[Outgoing]()
+        today = int(time.time() - lateness_s) // DAY_S
+        for name, silent in self._reminders.due(now, grace_s, max(lateness_s, grace_s)).items():
+            state, until_day = self.states[name], today if silent else NEVER
+            if silent and state.clock_s // DAY_S >= today:
+                self._reminders.heard(name, False, now)  # to ask again, once its day is over
+            if name in catalog.models and turbine.has_preview(catalog, state, until_day):
+                await self._fetch(name, state, turbine.shelf_keys(catalog, name, state, None))
+                days = turbine.preview(catalog, name, state, until_day)
+                messages += to_days_topic(name.farm, days, self._farm_partitions)
+                state.archive.shelf = {}
+        return messages
 
-def _decode(work: _Work, decoder: SampleDecoder) -> dict[TurbineId, list[_Batch]]:
-    batches: defaultdict[TurbineId, list[_Batch]] = defaultdict(lambda: [_Batch()])
-    now_s, skew_s = time.time(), work.catalog.config.input.max_clock_skew
-    for position, record in enumerate(work.records):
-        latest_s = arrival_s(record, now_s) + skew_s
-        try:
-            if record.headers and REPORT_HEADER in record.headers:
-                report = decode_report(record.value, work.catalog, latest_s)
-                batches[TurbineId(report.farm or "", report.turbine)] += (
-                    _Batch([position], report=report),
-                    _Batch(),
+    def _keep_own(self, work: _Work, chunk: Sorted) -> dict[TurbineId, Post]:
+        """A turbine has one state, on its home partition. Messages that land elsewhere are sent on, once."""
+        own = {name: post for name, post in chunk.posts.items() if self._homes[name] == self._key.number}
+        elsewhere = {
+            (at, self._homes[name]) for name in chunk.posts.keys() - own for at in chunk.posts[name].positions
+        }
+        used = {at for post in own.values() for at in post.positions} if elsewhere else set()
+        for position, home in sorted(elsewhere):
+            record = work.records[position]
+            if not _was_forwarded(record):
+                headers = [(FORWARDED_HEADER, b"%d/%d" % (record.partition, record.offset))]
+                headers += [REPORT_HEADER] if REPORT_HEADER in record.headers else []
+                work.changes.messages.append(
+                    Outgoing("samples", record.key, record.value, tuple(headers), home)
                 )
+                work.changes.counts[FORWARDED] += 1
+            elif position not in used:
+                detail = f"it was forwarded here, but the turbine's state is on partition {home}"
+                work.refusals.append((position, Refused("wrong_partition", detail)))
+        # What belongs to no turbine is accounted for where the message came first.
+        work.refusals += [pair for pair in chunk.nameless if not _was_forwarded(work.records[pair[0]])]
+        work.changes.counts[UNUSED] += sum(
+            n for at, n in chunk.unused.items() if not _was_forwarded(work.records[at])
+        )
+        return own
+
+    async def _deliver(self, work: _Work, name: TurbineId, post: Post) -> None:
+        if (state := self.states.get(name)) is None:
+            if name not in work.catalog.models:
+                why = Refused(
+                    "unknown_turbine", f"{name} has no model and no state, so there is nothing to retire"
+                )
+                work.refusals += [(position, why) for position in post.positions]
+                return
+            state = TurbineState.empty(work.catalog)
+        before, fetched = copy.copy(state.archive), dict[str, bytes]()
+        conform(work.catalog, state)
+        late = False
+        for parcel in post.parcels:
+            if (report := parcel.report) and report.kind == "retired":
+                state, output = turbine.retire(work.catalog, state, report)
+            elif report:
+                output = turbine.maintain(work.catalog, state, report)
+            elif parcel.packed:
+                readings = parcel.readings(work.catalog)
+                fetched |= await self._fetch(
+                    name, state, turbine.shelf_keys(work.catalog, name, state, readings)
+                )
+                output = turbine.step(work.catalog, name, state, readings)
+                late |= output.late
+                _count(work, name, state, post, parcel, output)
+            else:
                 continue
-            samples, refusals, _ = decoder.decode(record.key, record.value, latest_s)
-        except Refused as whole:
-            work.refusals[position] = Refused(whole.cause, whole.detail)  # without the frames that it holds
-            continue
-        if refusals:
-            work.refusals[position] = refusals[0]
-        for turbine_id, packed in samples:
-            batch = batches[turbine_id][-1]
-            batch.positions.append(position)
-            batch.packed.append(packed)
-    return batches
+            work.changes.announce(output.alarms)
+            work.onward[name.farm] += output.onward
+
+        for position, refusal in post.refusals:
+            state.feed.lost[refusal.cause] = state.feed.lost.get(refusal.cause, 0) + refusal.readings
+            state.feed.lost_at_s = int(arrival_s(work.records[position], time.time()))
+        state.feed.flagged += post.flagged
+        work.refusals += post.refusals
+        self.states[name] = state
+        self._reminders.heard(name, late, time.monotonic())
+        _store(work.changes, rows.row_key(*name), state, before, fetched)
+
+    async def _fetch(self, name: TurbineId, state: TurbineState, wanted: Sequence[str]) -> dict[str, bytes]:
+        if not (names := [each for each in wanted if each not in state.archive.shelf]):
+            return {}
+        keys = [rows.shelf_key(rows.row_key(*name), each) for each in names]
+        found = dict(
+            zip(names, await self._store.read_shelf(self._key, keys, self.stored_offset), strict=True)
+        )
+        state.archive.shelf |= found
+        return found
 
 
-def _run(work: _Work, turbine_id: TurbineId, state: TurbineState, batch: _Batch) -> None:
-    if batch.report:
-        work.take(turbine_id.farm, turbine.maintain(work.catalog, state, batch.report))
-    if batch.packed:
-        table = np.frombuffer(b"".join(batch.packed)).reshape(-1, 1 + len(work.catalog.signals.names))
-        readings = Readings(table[:, 0].astype(np.int64), table[:, 1:])
-        output = turbine.step(work.catalog, turbine_id, state, readings)
-        work.take(turbine_id.farm, output)
-        _account(work, batch, readings, output.verdicts)
+def _was_forwarded(record: Record) -> bool:
+    return any(name == FORWARDED_HEADER for name, _ in record.headers)
 
 
-def _forward(work: _Work, parts: Sequence[_Batch], home: int) -> None:
-    """A turbine has one state, on its home partition. Messages that land elsewhere are sent on, once."""
-    for position in (position for batch in parts for position in batch.positions):
-        record = work.records[position]
-        if any(name == FORWARDED_HEADER for name, _ in record.headers):
-            detail = f"it was forwarded here, but the turbine's state is on partition {home}"
-            work.refusals[position] = Refused("wrong_partition", detail)
-            continue
-        # What is wrong with a part of it is reported at its home.
-        work.refusals.pop(position, None)
-        headers = [(FORWARDED_HEADER, b"%d/%d" % (record.partition, record.offset))]
-        headers += [REPORT_HEADER] if REPORT_HEADER in record.headers else []
-        work.changes.messages.append(Outgoing("samples", record.key, record.value, tuple(headers), home))
-        work.changes.counts[FORWARDED] += 1
+def _count(
+    work: _Work,
+    name: TurbineId,
+    state: TurbineState,
+    post: Post,
+    parcel: Parcel,
+    output: turbine.TurbineOutput,
+) -> None:
+    dropped = int(np.count_nonzero(output.verdicts))
+    work.changes.counts[ACCEPTED] += len(output.verdicts) - dropped
+    if dropped:
+        work.changes.counts[REPEATED] += int((output.verdicts == Verdict.REPEAT).sum())
+    if output.losses:
+        post.refusals += refusals_of(work.catalog, name, state, parcel, output.losses)
 
 
-def _account(work: _Work, batch: _Batch, readings: Readings, verdicts: Ints) -> None:
-    """Count the samples, and refuse each message that held a late or a too frequent one."""
-    settings, dropped = work.catalog.config.input, int(np.count_nonzero(verdicts))
-    work.changes.counts[ACCEPTED] += len(verdicts) - dropped
-    if not dropped:
-        return
-    work.changes.counts[REPEATED] += int((verdicts == Verdict.REPEAT).sum())
-    sizes = np.array([len(packed) for packed in batch.packed])
-    positions = np.repeat(batch.positions, sizes * len(verdicts) // sizes.sum())
-    for row in np.flatnonzero(verdicts > Verdict.REPEAT).tolist():
-        stamp = as_text(int(readings.time_s[row]))
-        if verdicts[row] == Verdict.LATE:
-            detail = f"{stamp} is over {settings.allowed_lateness} s behind the turbine's newest sample"
-            refusal = Refused("late", f"{detail} (input.allowed_lateness)")
-        else:
-            detail = f"{stamp} is in the same {settings.period} s as the sample before it (input.period)"
-            refusal = Refused("too_frequent", detail)
-        work.refusals.setdefault(int(positions[row]), refusal)
+def _store(
+    changes: Changes, key: bytes, state: TurbineState, before: Archive, fetched: Mapping[str, bytes]
+) -> None:
+    """`before` is the archive as Redis has it, and `fetched` is what was read of its shelf."""
+    shelf, state.archive.shelf = state.archive.shelf, {}
+    changes.rows[key] = pack(state)
+    written = {name: content for name, content in shelf.items() if content is not fetched.get(name)}
+    for name, content in (dict.fromkeys(before.shelved(but_not_in=state.archive), b"") | written).items():
+        changes.shelf[rows.shelf_key(key, name)] = content

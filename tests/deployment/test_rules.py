@@ -34,6 +34,10 @@ def newest(turbine, **labels):
     return series("bearingwatch_last_sample_timestamp_seconds", **turbine | labels)
 
 
+def lost_at(**labels):
+    return series("bearingwatch_last_lost_reading_timestamp_seconds", **T1 | labels)
+
+
 def lag(partition, **labels):
     return series("bearingwatch_lag_messages", topic="samples", partition=partition, **labels)
 
@@ -65,6 +69,10 @@ STORIES = {
     "a blind bearing is not taken for a stale model": Story(
         {severity("model"): "2x79 0x9", series("bearingwatch_blind", **PART): "1x79 0x9"},
         {1: {"BearingBlind": PART}, 65: {"BearingBlind": PART}, 81: {}},
+    ),
+    "a turbine loses readings for ten minutes, and its partition moves": Story(
+        {lost_at(): "_x10 600+60x10 1200x19 stale", lost_at(instance="b"): "_x40 1200x60"},
+        {9: {}, 11: {"ReadingsLost": T1}, 45: {"ReadingsLost": T1}, 81: {}},
     ),
     "a report names an unknown alarm": Story(
         {series("bearingwatch_unknown_alarm_reports_total"): "0x9 1x90"},

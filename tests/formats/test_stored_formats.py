@@ -15,6 +15,7 @@ from bearingwatch.models.series.signals import SIGNALS, Readings, TurbineId
 from bearingwatch.models.series.timegrid import NEVER
 from bearingwatch.stream.config import Alarms, Config
 from bearingwatch.stream.engine.farm import stage as farm
+from bearingwatch.stream.engine.packing import pack
 from bearingwatch.stream.engine.records import DaySummary, GraceOver
 from bearingwatch.stream.engine.snapshots import FarmSnapshot
 from bearingwatch.stream.engine.turbine import stage as turbine
@@ -72,19 +73,26 @@ def test_redis_state_opens_whole(request, sample):
     stored, plain = request.getfixturevalue(sample), msgspec.msgpack.decode
     turbines, state = rows.turbine_states(stored["samples"]), rows.farm_states(stored["days"])["simulated"]
     for name, opened in turbines.items():
-        old, new = plain(stored["samples"][rows.row_key(*name)]), plain(rows.encode(opened))
-        assert holds(new, {key: old[key] for key in ("align", "fill", "day_slots", "day_values")})
-        was, now = (each["components"]["main_bearing"] for each in (old, new))
-        assert now["overheat"].get("episode", {}).get("alarm_id") == was["overheat"].get("episode", {}).get(
-            "alarm_id"
+        old, new = plain(stored["samples"][rows.row_key(*name)]), plain(pack(opened))
+        progress, (archive, align) = new["progress"], (opened.archive, old["align"])
+        assert holds(progress, {key: old[key] for key in ("fill", "day_slots", "day_values", "scored_until")})
+        assert holds(progress["align"], {key: align[key] for key in ("next_tick", "slot_sums")})
+        assert (archive.period_s, opened.clock.tick) == (
+            align["period_s"],
+            np.frombuffer(align["runs"][2], "<i8")[-1],
         )
+        waiting = archive.recent.between(align["next_tick"], opened.clock.tick + 1)
+        assert plain(pack(waiting)) == [align["held_ticks"], align["held_values"]]
+        was, now = (each["components"]["main_bearing"] for each in (old, progress))
+        episodes = (each["overheat"].get("episode", {}) for each in (was, new["guards"]["main_bearing"]))
+        assert len({episode.get("alarm_id") for episode in episodes}) == 1
         for detector, progress in was["detectors"].items():
             assert holds(
                 now["detectors"][detector], {key: progress[key] for key in ("next_slot", "days", "latest")}
             )
 
         old, member = plain(stored["days"][rows.row_key(*name)]), state.members[name.turbine]
-        watch, book = old["watches"]["main_bearing"], plain(rows.encode(member.logbooks["main_bearing"]))
+        watch, book = old["watches"]["main_bearing"], plain(pack(member.logbooks["main_bearing"]))
         assert [summary.day for summary in member.waiting] == [summary["day"] for summary in old["waiting"]]
         assert holds(book, {key: watch[key] for key in ("ranks", "ranking", "hours", "track")})
         assert holds(
@@ -203,10 +211,10 @@ def test_where_its_one_view_cannot_judge_the_network_takes_over(troubled):
 
 def test_the_engine_goes_on_from_it_with_the_same_episodes(redis):
     catalog, state = load_catalog(STORED / "models", Config()), rows.turbine_states(redis["samples"])[HOT]
-    overheat = state.components["main_bearing"].overheat.episode
-    cool = np.tile(state.fill.values[-1], (300, 1))
+    overheat = state.guards["main_bearing"].overheat.episode
+    cool = np.tile(state.progress.fill.values[-1], (300, 1))
     cool[:, 0] = 30
-    output = turbine.step(catalog, HOT, state, Readings((state.align.clock + 1 + np.arange(300)) * 600, cool))
+    output = turbine.step(catalog, HOT, state, Readings((state.clock.tick + 1 + np.arange(300)) * 600, cool))
     assert [(alarm.change, alarm.data.alarm_id) for alarm in output.alarms] == [
         ("cleared", overheat.alarm_id)
     ]

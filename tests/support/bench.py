@@ -72,6 +72,8 @@ def summary(
     weather_c=10.0,
     expected_c=30.0,
     version="1",
+    trained_day=0,
+    readings=1000,
     detectors=tuple(RULES),
 ):
     """The bearing is `k` too warm. `off` says by how much each sensor misleads a view that reads it alone.
@@ -101,9 +103,9 @@ def summary(
     for name in set(lost) & set(seen):
         seen[name] = DetectorDay(None, Tally())
     record = DayRecord(
-        day, running, resting, ambient_c, {name: seen[name] for name in detectors}, tuple(faults)
+        day, running, resting, ambient_c, {name: seen[name] for name in detectors}, tuple(faults), readings
     )
-    part = ComponentDay(version, BEARING, {name: RULES[name] for name in detectors}, record)
+    part = ComponentDay(version, BEARING, {name: RULES[name] for name in detectors}, record, trained_day)
     return DaySummary("farm", turbine, day, (), _HOURS, {"main_bearing": part})
 
 

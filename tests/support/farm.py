@@ -19,10 +19,10 @@ from bearingwatch.models.training.farm import teach
 from bearingwatch.models.training.turbine import train
 from bearingwatch.stream.config import Config
 from bearingwatch.stream.engine.catalog import Catalog
+from bearingwatch.stream.engine.packing import pack
 from bearingwatch.stream.offline import replay, training
 from bearingwatch.stream.offline.training_plan import only, plan, with_repairs
 from bearingwatch.stream.scada.files.reader import FileInfo, Label, Scada
-from bearingwatch.stream.service import rows
 
 from .servers import made_once
 
@@ -72,9 +72,11 @@ def changed(readings, signal, start_s, stop_s, change):
 
 
 def comparable(state):
-    """A state as plain data, without its record of the order of arrival."""
-    plain = msgspec.msgpack.decode(rows.encode(state))
-    plain.get("align", {}).pop("arrivals", None)
+    """A state as plain data, without its shelf and its record of how the readings arrived."""
+    plain = msgspec.msgpack.decode(pack(state))
+    if "archive" in plain:
+        del plain["feed"], plain["clock"]["last_stray"]
+        plain["archive"] = plain["archive"]["recent"]
     return plain
 
 

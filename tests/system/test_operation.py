@@ -46,7 +46,7 @@ def test_bundles_are_picked_up_without_a_restart_and_a_broken_one_is_refused(new
         part = between(readings, farm.day(start), farm.day(stop))
         rig.send(rig.messages({name: part}))
         rig.await_count("samples_accepted", len(between(readings, 0, farm.day(stop))))
-        return rig.tables().turbines[name].components["main_bearing"].model_version
+        return rig.tables().turbines[name].progress.components["main_bearing"].model_version
 
     old = bundle.load(paths[0])
     paths[0].write_bytes(paths[0].read_bytes()[:-9])

@@ -337,7 +337,7 @@ groups:
         type: math
         expression: is_number($A) || is_nan($A) || is_inf($A)
     dashboardUid: bearingwatch-pipeline
-    panelId: 16
+    panelId: 18
     noDataState: OK
     execErrState: KeepLast
     for: 1h
@@ -349,7 +349,7 @@ groups:
       description: Retrain on recent healthy data, unless the bearing has an open episode.
       runbook: docs/runbook.md#modelstale
       __dashboardUid__: bearingwatch-pipeline
-      __panelId__: '16'
+      __panelId__: '18'
   - uid: bearingwatch-bundlerefused
     title: BundleRefused
     condition: B
@@ -526,10 +526,46 @@ groups:
       severity: warning
     annotations:
       summary: Messages are being refused as {{ $labels.cause }}
-      description: The worker's log has an example. Mend the sender.
+      description: '`bearingwatch dead-letters` has examples. Mend the sender.'
       runbook: docs/runbook.md#deadletters
       __dashboardUid__: bearingwatch-pipeline
       __panelId__: '10'
+  - uid: bearingwatch-readingslost
+    title: ReadingsLost
+    condition: B
+    data:
+    - refId: A
+      datasourceUid: bearingwatch-prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: A
+        expr: time() - max by (farm, turbine) (bearingwatch_last_lost_reading_timestamp_seconds) < 3600
+        instant: true
+        range: false
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        refId: B
+        type: math
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+    dashboardUid: bearingwatch-pipeline
+    panelId: 13
+    noDataState: OK
+    execErrState: KeepLast
+    for: 0s
+    labels:
+      severity: warning
+    annotations:
+      summary: Readings of {{ $labels.farm }}/{{ $labels.turbine }} have been refused in the last hour
+      description: Run `bearingwatch dead-letters --turbine` with its id, which shows the causes.
+      runbook: docs/runbook.md#readingslost
+      __dashboardUid__: bearingwatch-pipeline
+      __panelId__: '13'
   - uid: bearingwatch-reportignored
     title: ReportIgnored
     condition: B

@@ -9,7 +9,7 @@ from urllib.parse import quote
 import msgspec
 
 from bearingwatch.models.series.signals import TurbineId
-from bearingwatch.models.series.timegrid import DAY_S, SLOT_S, as_text
+from bearingwatch.models.series.timegrid import DAY_S, NEVER, SLOT_S, as_text
 
 from ...events import Alarm, AlarmData, Change, Evidence, Kind, Maintenance, Prognosis, Severity
 
@@ -37,6 +37,13 @@ class Episodes(msgspec.Struct):
 
     open: dict[Kind, Episode] = {}
     alarm_ids: tuple[str, ...] = ()  # of the last ones, open or not
+    # By kind, the last day that is done with: one was cleared on it, or the field has reported since.
+    settled_days: dict[Kind, int] = {}
+
+    def may_change(self, kind: Kind, day: int) -> bool:
+        """Whether a day that is judged anew comes after all that was sent about this kind."""
+        episode = self.open.get(kind)
+        return day > self.settled_days.get(kind, NEVER) and not (episode and end_of(day) < episode.changed_s)
 
     def add(self, episode: Episode) -> Episode:
         self.open[episode.kind] = episode
@@ -82,6 +89,11 @@ class Subject:
 
         A report is about the episode that it names, or else about the bearing's own.
         """
+        if report.kind == "retired":
+            why = f"{self.turbine} was retired on {as_text(report.time_s)[:10]}, and is no longer watched."
+            action = "This does not say that the fault is mended. Close the ticket if no work is needed."
+            wording = Wording("retired", f"{why} {report.note}".strip(), action)
+            return self.event("cleared", episode, report.time_s, wording, {})
         named, of_bearing = report.alarm_id == episode.alarm_id, episode.kind in ("bearing", "overheat")
         about = of_bearing if report.kind == "bearing_replaced" or report.alarm_id is None else named
         if not about or report.time_s < episode.onset_s:

@@ -24,7 +24,7 @@ def update(
 ) -> Forecast | None:
     """Add the day to the component's track. `severity` is that of its bearing episode, if it has one."""
     settings, before = catalog.config.prognosis, book.forecast
-    day = Day(today.day, today.tracked_k, summary.components[today.component].target, summary.hourly)
+    day = as_day(summary, today.component, today.tracked_k)
     book.track.add(day, severity in ("warning", "critical"), settings)
     if severity is None:
         return None
@@ -33,6 +33,18 @@ def update(
     # With no new evidence, a bearing that ran has a day less, and one that stood still has not.
     energy_gwh = 0.0 if math.isnan(day.energy_gwh) else day.energy_gwh
     return before.after_a_day(energy_gwh) if today.abstained or today.excess_k is not None else before
+
+
+def revise(catalog: Catalog, book: Logbook, today: Assessment, severity: Severity | None) -> Forecast | None:
+    """The same for a day that is judged anew. Only the track's last day has a forecast."""
+    book.track.amend(today.day, "excess_k", today.tracked_k)
+    if severity is None or today.day != book.track.last_day:
+        return None
+    return forecaster.forecast(book.track, catalog.forecasters.get(today.component), catalog.config.prognosis)
+
+
+def as_day(summary: DaySummary, component: str, excess_k: float | None = None) -> Day:
+    return Day(summary.day, excess_k, summary.components[component].target, summary.hourly)
 
 
 def is_due(forecast: Forecast | None, settings: PrognosisSettings) -> bool:

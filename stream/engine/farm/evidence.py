@@ -4,21 +4,18 @@
 all that a late day, a corrected one or a backdated report needs.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
-import msgspec
-
 from ...config import Alarms
+from ..packing import pack, unpack
 from ..records import DayRecord
 from . import neighbours
 from .hearing import Finding, Hearing, Layout
-from .ledger import PAGE_DAYS, Mark, pack, page_of
+from .ledger import PAGE_DAYS, Entry, Mark, page_of
 from .neighbours import Consensus, Poll, Word
 from .standing import Standing
 from .state import Logbook
-
-_unpack = msgspec.msgpack.Decoder(Standing).decode
 
 
 class Judged(NamedTuple):
@@ -59,26 +56,29 @@ def judge_late(settings: Alarms, book: Logbook, record: DayRecord, farm: Consens
     return hearing.conclude(settings, farm.residuals_k)
 
 
-def refold(settings: Alarms, books: Mapping[str, Logbook], since_day: int) -> dict[int, Consensus]:
-    """Work out every standing anew from the page that holds `since_day`. Returns each day's consensus."""
-    start, consensus = page_of(since_day), {}
+def refold(settings: Alarms, books: Mapping[str, Logbook], since_day: int) -> Iterator[tuple[int, Judged]]:
+    """Work out every standing anew from the page that holds `since_day`, and pause after each day."""
+    start = page_of(since_day)
     for book in books.values():
         if pages := [page for first, page in book.ledger.pages.items() if first >= start]:
-            book.standing = _unpack(pages[0].opening)
+            book.standing = unpack(pages[0].opening, Standing)
     for first in sorted({first for book in books.values() for first in book.ledger.pages if first >= start}):
-        records: dict[int, dict[str, DayRecord]] = {}
+        entries: dict[int, dict[str, Entry]] = {}
         marks: dict[int, list[tuple[Logbook, Mark]]] = {}
         for name, book in books.items():
             if page := book.ledger.pages.get(first):
                 page.opening = pack(book.standing)
-                for entry in page.entries():
-                    if isinstance(entry, Mark):
-                        marks.setdefault(entry.day, []).append((book, entry))
-                    else:
-                        records.setdefault(entry.day, {})[name] = entry
+                for entry in page.read():
+                    entries.setdefault(entry.record.day, {})[name] = entry
+                for mark in page.marks:
+                    marks.setdefault(mark.day, []).append((book, mark))
         for day in range(first, first + PAGE_DAYS):
-            if day in records:
-                consensus[day] = judge_day(settings, books, records[day]).consensus
+            if day in entries:
+                for name, entry in entries[day].items():
+                    books[name].turn_to(entry.model_version)
+                yield (
+                    day,
+                    judge_day(settings, books, {name: each.record for name, each in entries[day].items()}),
+                )
             for book, mark in marks.get(day, ()):
                 book.standing = book.standing.after(mark)
-    return consensus

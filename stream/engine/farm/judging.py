@@ -1,31 +1,27 @@
 """Enters a farm's days and reports in the ledgers, and takes the evidence on to the episodes."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
-from itertools import islice
 
 import msgspec
 
-from bearingwatch.models.detectors import DETECTORS, ENSEMBLE, drift, fleet
+from bearingwatch.models.detectors import fleet
 from bearingwatch.models.prognosis.track import Track
+from bearingwatch.models.series.sensors import SensorFault
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import DAY_S, NEVER, monday_of
 
 from ...events import Alarm, Maintenance
-from ..alarms import bearing, model, outlook, reports, sensor
+from ..alarms import model, outlook, reports
 from ..catalog import Catalog
 from ..records import DaySummary, FieldReport
 from . import evidence, ranking
 from .assessment import Assessment
+from .deciding import KINDS, Deciding, farm_trend
 from .hearing import Finding
 from .ledger import Mark, oldest_kept
-from .neighbours import QUORUM
 from .standing import Standing
 from .state import FarmState, Logbook
-
-# What the farm shared longer ago than this says nothing of today.
-_TREND_DAYS = 42
-_FIRST = next(iter(DETECTORS))
 
 
 @dataclass(slots=True)
@@ -39,14 +35,15 @@ class FarmOutput:
 @dataclass(frozen=True, slots=True)
 class Judge:
     catalog: Catalog
+    farm: str
     state: FarmState
     output: FarmOutput
 
     def together(self, day: int, summaries: Sequence[DaySummary]) -> None:
         """Days come in order, each once."""
-        farm, state = summaries[0].farm, self.state
+        state = self.state
         if state.unranked_week not in (None, monday_of(day)):
-            self._rank(farm, {})
+            self._rank({})
         state.unranked_week = monday_of(day)
         findings: dict[str, dict[str, Finding]] = {}
         for component in sorted({name for summary in summaries for name in summary.components}):
@@ -60,36 +57,52 @@ class Judge:
             while (oldest := next(iter(said))) < oldest_kept(day):
                 del said[oldest]
             for name, summary in present.items():
-                self._remember_hours(summary, component, findings[component][name])
+                self._remember_hours(summary, component, findings[component][name].sensor_faults)
         if day == monday_of(day) + 6:
-            self._rank(farm, findings)
+            self._rank(findings)
         for component, found in findings.items():
-            trend = self._trend(component, day)
+            decider = self._decider(component, day)
             for summary in summaries:
                 if summary.turbine in found:
-                    self._decide(summary, component, found[summary.turbine], trend)
+                    self._decide(decider, summary, found[summary.turbine])
 
     def alone(self, summary: DaySummary) -> None:
         """A turbine's next day, which its farm has closed without it or is far from closing."""
-        for component, today in summary.components.items():
-            book = self._enter(summary, component)
-            farm = self.state.consensus.get(component, {}).get(summary.day)
-            finding = evidence.judge_late(self.catalog.config.alarms, book, today.record, farm)
-            self._edited(component, summary.day)
-            self._remember_hours(summary, component, finding)
-            self._decide(summary, component, finding, self._trend(component, summary.day))
+        for component in summary.components:
+            self._judge_alone(summary, component)
 
     def amend(self, summary: DaySummary) -> None:
         """A day from before the turbine's last: a repeat, a correction, or one that was missing."""
         for component, today in summary.components.items():
             book = self.state.members[summary.turbine].logbooks.get(component)
-            if book and book.model_version == today.model_version:
-                first_day = max(book.ledger.first_day or summary.day + 1, self._oldest_editable(component))
-                if first_day <= summary.day <= book.standing.day and book.ledger.enter(
-                    today.record, book.standing
-                ):
-                    book.ledger.learn(today.model_version, today.rules)
-                    self._edited(component, summary.day)
+            if book is None or summary.day > book.standing.day:
+                self._judge_alone(summary, component)
+            elif book.takes(today, summary.rescored) and book.ledger.enter(today, book.standing):
+                book.track.amend(summary.day, "energy_gwh", outlook.as_day(summary, component).energy_gwh)
+                self._remember_hours(summary, component, today.record.faults)
+                self._edited(component, summary.day)
+                if self._oldest_editable(component) <= summary.day <= self.state.closed_day:
+                    self.state.revised[component] = min(
+                        summary.day, self.state.revised.get(component, summary.day)
+                    )
+                else:  # no neighbour has that day, so there is nothing to wait for
+                    self._judge_anew(component, {summary.turbine: book}, summary.day, summary.day)
+
+    def review(self) -> None:
+        """Decide on the days that have come late, without waiting for the farm's next day."""
+        for component in sorted(self.state.revised):
+            self._refold(component)
+
+    def retire(self, event: Maintenance) -> None:
+        member, turbine = self.state.members[event.turbine], TurbineId(self.farm, event.turbine)
+        for component, book in member.logbooks.items():
+            subject = self.catalog.subject(turbine, component, book.model_version)
+            self.output.alarms += filter(
+                None, (subject.answer(each, event) for each in book.episodes.open.values())
+            )
+        later = [each.day for each in member.waiting if isinstance(each, DaySummary)]
+        member.logbooks, member.retired_day = {}, min(later) - 1 if later else member.reported_day
+        self.output.changed.add(event.turbine)
 
     def maintain(self, report: FieldReport) -> None:
         event, turbine = report.event, TurbineId(report.farm, report.event.turbine)
@@ -106,15 +119,19 @@ class Judge:
         trained_s = self.catalog.trained_until_s(turbine, event.component)
         kind, alarms = reports.answer(subject, book.episodes, event, trained_s)
         self.output.alarms += alarms
+        for settled in KINDS if kind else [alarm.data.kind for alarm in alarms]:
+            book.episodes.settled_days[settled] = max(book.standing.day, report.day - 1)
         if kind:
             self._mark(book, event.component, Mark(event.time_s // DAY_S, kind, report.day))
             self.output.alarms += model.after_report(subject, book, event.time_s)
 
     def _mark(self, book: Logbook, component: str, mark: Mark) -> None:
         """At its own date, as far as the ledger has room for that."""
-        first_day = max(book.ledger.first_day or book.standing.day, self._oldest_editable(component))
+        first_day = max(
+            book.ledger.first_day(book.model_version) or book.standing.day, self._oldest_editable(component)
+        )
         mark = msgspec.structs.replace(mark, day=min(max(mark.day, first_day), book.standing.day))
-        book.ledger.enter(mark, book.standing)
+        book.ledger.mark(mark, book.standing)
         if mark.day < book.standing.day:
             self._edited(component, mark.day)
             self._refold(component)
@@ -135,11 +152,33 @@ class Judge:
     def _refold(self, component: str) -> None:
         if (day := self.state.edited.pop(component, None)) is None:
             return
-        books, said = self.state.logbooks(component), self.state.consensus.get(component, {})
         since_day = max(day, self._oldest_editable(component))
-        anew = evidence.refold(self.catalog.config.alarms, books, since_day)
-        self.state.consensus[component] = dict(sorted((said | anew).items()))
+        self._judge_anew(
+            component, self.state.logbooks(component), since_day, self.state.revised.pop(component, None)
+        )
+
+    def _judge_anew(
+        self, component: str, books: dict[str, Logbook], since_day: int, revised_day: int | None
+    ) -> None:
+        """Episodes are decided again from `revised_day` on, if there is one."""
+        last_days, said = {name: book.standing.day for name, book in books.items()}, self.state.consensus
+        whole_farm = len(books) == len(self.state.logbooks(component))
+        for day, (findings, consensus) in evidence.refold(self.catalog.config.alarms, books, since_day):
+            if whole_farm and day >= self._oldest_editable(component):
+                said[component] = dict(sorted((said.get(component, {}) | {day: consensus}).items()))
+            if revised_day is not None and day >= revised_day:
+                decider = self._decider(component, day)
+                for name, finding in findings.items():
+                    self.output.alarms += decider.again(name, books[name], finding, day == last_days[name])
         self.output.changed.update(books)
+
+    def _judge_alone(self, summary: DaySummary, component: str) -> None:
+        book, record = self._enter(summary, component), summary.components[component].record
+        farm = self.state.consensus.get(component, {}).get(summary.day)
+        finding = evidence.judge_late(self.catalog.config.alarms, book, record, farm)
+        self._edited(component, summary.day)
+        self._remember_hours(summary, component, finding.sensor_faults)
+        self._decide(self._decider(component, summary.day), summary, finding)
 
     def _enter(self, summary: DaySummary, component: str) -> Logbook:
         self.output.changed.add(summary.turbine)
@@ -147,33 +186,25 @@ class Judge:
         if (book := books.get(component)) is None:
             book = books[component] = Logbook(standing=Standing(model_version=today.model_version))
         elif book.model_version != today.model_version:
-            marks = [Mark(book.standing.day, "new_model", model_version=today.model_version)]
-            # A model that has seen nothing of the new bearing is still the old one's.
-            trained_s = self.catalog.trained_until_s(TurbineId(summary.farm, summary.turbine), component)
-            if (replaced_day := book.standing.replaced_day) and trained_s // DAY_S <= replaced_day:
-                marks.append(Mark(book.standing.day, "bearing_replaced"))
-            for mark in marks:
-                book.ledger.enter(mark, book.standing)
-                book.standing = book.standing.after(mark)
             book.ranks, book.ranking = {}, None
         book.target = today.target
-        book.ledger.learn(today.model_version, today.rules)
-        book.ledger.enter(today.record, book.standing)
+        book.ledger.enter(today, book.standing)
+        book.turn_to(today.model_version)
         return book
 
     def _book(self, summary: DaySummary, component: str) -> Logbook:
         return self.state.members[summary.turbine].logbooks[component]
 
-    def _remember_hours(self, summary: DaySummary, component: str, finding: Finding) -> None:
+    def _remember_hours(self, summary: DaySummary, component: str, faults: Iterable[SensorFault]) -> None:
         settings = self.catalog.config.fleet
         if settings.enabled and len(self.catalog.rosters.get(summary.farm, ())) >= settings.min_turbines:
-            ranking.remember_hours(self._book(summary, component), summary, finding.sensor_faults)
+            ranking.remember_hours(self._book(summary, component), summary, faults)
 
-    def _rank(self, farm: str, sundays: dict[str, dict[str, Finding]]) -> None:
+    def _rank(self, sundays: dict[str, dict[str, Finding]]) -> None:
         monday, self.state.unranked_week = self.state.unranked_week, None
         if monday is None or not self.catalog.config.fleet.enabled:
             return
-        roster = self.catalog.rosters.get(farm, ())
+        roster = self.catalog.rosters.get(self.farm, ())
         for component in sorted({name for member in self.state.members.values() for name in member.logbooks}):
             books = {name: book for name, book in self.state.logbooks(component).items() if name in roster}
             self.output.changed.update(books)
@@ -186,35 +217,12 @@ class Judge:
             networks = {name: found.indications[fleet.NETWORK].value for name, found in last.items()}
             ranking.rank_week(self.catalog.config.fleet, monday, books, networks)
 
-    def _trend(self, component: str, day: int) -> model.FarmTrend:
-        history = reversed(self.state.consensus.get(component, {}).items())
-        words = (said.residuals_k.get(_FIRST) for on, said in history if 0 <= day - on < _TREND_DAYS)
-        shared_k = [
-            *islice((word.value for word in words if word and word.witnesses >= QUORUM), drift.WINDOW_DAYS)
-        ]
-        shared_k.reverse()
-        return model.FarmTrend(shared_k, drift.drifted(shared_k, "both"))
+    def _decider(self, component: str, day: int) -> Deciding:
+        return Deciding(
+            self.catalog, self.farm, component, day, farm_trend(self.state.consensus.get(component, {}), day)
+        )
 
-    def _decide(self, summary: DaySummary, component: str, finding: Finding, trend: model.FarmTrend) -> None:
-        turbine, book, config = (
-            TurbineId(summary.farm, summary.turbine),
-            self._book(summary, component),
-            self.catalog.config,
-        )
-        if found := ranking.indication(book, summary.day):
-            finding.indications[ENSEMBLE] = found
-        today = Assessment(
-            *turbine, component, summary.day, book.model_version, ranking=book.ranking, **finding._asdict()
-        )
-        severity = bearing.severity_with(config.alarms, book.episodes, today)
-        if forecast := outlook.update(self.catalog, book, summary, today, severity):
-            today = msgspec.structs.replace(today, forecast=forecast)
-        book.latest = today
-        subject = self.catalog.subject(turbine, component, today.model_version)
-        alarms = (
-            sensor.judge(subject, book, today),
-            bearing.judge(config.alarms, subject, book.episodes, today, config.prognosis),
-            model.judge(config.alarms, subject, book, today, trend),
-        )
+    def _decide(self, decider: Deciding, summary: DaySummary, finding: Finding) -> None:
+        today, alarms = decider.first(summary, self._book(summary, decider.component), finding)
         self.output.assessments.append(today)
-        self.output.alarms += filter(None, alarms)
+        self.output.alarms += alarms

@@ -1,4 +1,4 @@
-"""A component's last months: its day records, and the marks that reports and new models have left.
+"""A component's last months: its day records, and the marks that reports have left.
 
 The ledger is kept in pages, which begin on the same days for every turbine. Each page opens with the
 standing that was brought forward from the days before it, so the oldest can be dropped and nothing that
@@ -12,72 +12,81 @@ import msgspec
 
 from bearingwatch.models.series.timegrid import NEVER
 
-from ..records import DayRecord, Rules
+from ..packing import pack
+from ..records import ComponentDay, DayRecord, Rules
 
 PAGE_DAYS, PAGES = 32, 3
-MarkKind = Literal["bearing_replaced", "no_fault_found", "sensor_sound", "new_model"]
+MarkKind = Literal["bearing_replaced", "no_fault_found", "sensor_sound"]
 
 
-class Mark(msgspec.Struct, frozen=True, array_like=True, tag=1):
+class Mark(msgspec.Struct, frozen=True, array_like=True):
     """It takes effect after the record of its day."""
 
     day: int
     kind: MarkKind
     reported_day: int = NEVER  # later than `day` if the turbine's last days were not judged yet
-    model_version: str = ""  # of a new model
 
 
-Entry = DayRecord | Mark
-pack = msgspec.msgpack.Encoder().encode
-_unpack = msgspec.msgpack.Decoder(Entry).decode
+class Entry(msgspec.Struct, frozen=True, array_like=True):
+    model_version: str
+    record: DayRecord
+
+
+class Terms(msgspec.Struct, frozen=True):
+    """What the farm stage must know of a model to judge its records."""
+
+    rules: dict[str, Rules]  # by detector
+    trained_day: int
 
 
 class Page(msgspec.Struct):
     opening: bytes
-    records: dict[int, bytes] = {}  # by day
+    entries: dict[int, bytes] = {}  # by day
     marks: list[Mark] = []
 
-    def entries(self) -> Iterator[Entry]:
-        yield from map(_unpack, self.records.values())
-        yield from self.marks
+    def read(self) -> Iterator[Entry]:
+        return map(_unpack, self.entries.values())
 
 
 class Ledger(msgspec.Struct):
     pages: dict[int, Page] = {}  # by their first day
-    rules: dict[
-        str, dict[str, Rules]
-    ] = {}  # by the versions of the models that made its records, and detector
+    terms: dict[str, Terms] = {}  # by the versions of the models that made its records
 
-    @property
-    def first_day(self) -> int | None:
-        """Of the present model's records."""
-        changed = max((mark.day for mark in self._new_models()), default=NEVER)
-        return min(
-            (day for page in self.pages.values() for day in page.records if day > changed), default=None
-        )
+    def first_day(self, model_version: str) -> int | None:
+        """Of the records that this model has made since any other."""
+        days = {each.record.day: each.model_version for page in self.pages.values() for each in page.read()}
+        other = max((day for day, version in days.items() if version != model_version), default=NEVER)
+        return min((day for day in days if day > other), default=None)
 
-    def learn(self, model_version: str, rules: dict[str, Rules]) -> None:
-        """The present model's rules. An earlier one's are kept for as long as its records may be."""
-        self.rules.pop(model_version, None)
-        self.rules = dict([*self.rules.items(), (model_version, rules)][-1 - len(self._new_models()) :])
+    def entry(self, day: int) -> Entry | None:
+        packed = page.entries.get(day) if (page := self.pages.get(page_of(day))) else None
+        return None if packed is None else _unpack(packed)
 
-    def _new_models(self) -> list[Mark]:
-        return [mark for page in self.pages.values() for mark in page.marks if mark.kind == "new_model"]
-
-    def enter(self, entry: Entry, standing: msgspec.Struct) -> bool:
+    def enter(self, part: ComponentDay, standing: msgspec.Struct) -> bool:
         """Whether it is news. A record takes the place of the one that its day had."""
-        start = page_of(entry.day)
+        day, is_new_model = part.record.day, part.model_version not in self.terms
+        entries = self._page(day, standing).entries
+        before, entries[day] = entries.get(day), pack(Entry(part.model_version, part.record))
+        self.terms[part.model_version] = Terms(part.rules, part.trained_day)
+        if is_new_model:
+            used = {each.model_version for page in self.pages.values() for each in page.read()}
+            self.terms = {version: terms for version, terms in self.terms.items() if version in used}
+        return before != entries[day]
+
+    def mark(self, mark: Mark, standing: msgspec.Struct) -> None:
+        self._page(mark.day, standing).marks.append(mark)
+
+    def _page(self, day: int, standing: msgspec.Struct) -> Page:
+        start = page_of(day)
         if start not in self.pages:
             later = [page for first, page in self.pages.items() if first > start]
             self.pages[start] = Page(later[0].opening if later else pack(standing))
             oldest = oldest_kept(max(self.pages))
             self.pages = {first: page for first, page in sorted(self.pages.items()) if first >= oldest}
-        page = self.pages[start]
-        if isinstance(entry, Mark):
-            page.marks.append(entry)
-            return True
-        before, page.records[entry.day] = page.records.get(entry.day), pack(entry)
-        return before != page.records[entry.day]
+        return self.pages[start]
+
+
+_unpack = msgspec.msgpack.Decoder(Entry).decode
 
 
 def page_of(day: int) -> int:

@@ -26,8 +26,9 @@ def remember_hours(book: Logbook, summary: DaySummary, faults: Iterable[SensorFa
     if not misled(faults).isdisjoint(signals):
         return
     rows = np.column_stack([summary.hourly(signal) for signal in signals])
-    kept = {day: hours for day, hours in book.hours.items() if day > summary.day - fleet.WINDOW_DAYS}
-    book.hours = kept | {summary.day: speed[0].encode() + rows[~np.isnan(rows).any(axis=1)].tobytes()}
+    hours = book.hours | {summary.day: speed[0].encode() + rows[~np.isnan(rows).any(axis=1)].tobytes()}
+    oldest = max(hours) - fleet.WINDOW_DAYS
+    book.hours = {day: hours[day] for day in sorted(hours) if day > oldest}
 
 
 def rank_week(

@@ -15,10 +15,11 @@ MAX_WAITING_DAYS = 800
 
 def step(catalog: Catalog, farm: str, state: FarmState, batch: Iterable[FarmInput]) -> FarmOutput:
     """Advance `state` by one farm's messages, in their order of arrival."""
-    run = _Run(catalog.rosters.get(farm, set()), Judge(catalog, state, FarmOutput()))
+    run = _Run(catalog.rosters.get(farm, set()), Judge(catalog, farm, state, FarmOutput()))
     for message in batch:
         if isinstance(message, GraceOver):
             run.close_through(message.day)
+            run.judge.review()
         elif isinstance(message, FieldReport):
             run.report(message)
         else:
@@ -34,6 +35,8 @@ class _Run:
 
     def receive(self, summary: DaySummary) -> None:
         member = self._member(summary.turbine)
+        if member.retired_day is not None and summary.day <= member.retired_day:
+            return
         if summary.day <= member.reported_day:
             self._amend(member, summary)
             return
@@ -51,12 +54,16 @@ class _Run:
 
     def _amend(self, member: Member, summary: DaySummary) -> None:
         """It is mostly a repeat, as the outbox delivers at least once."""
-        if summary.day <= self.state.closed_day:
+        judged_day = max([self.state.closed_day, *(book.standing.day for book in member.logbooks.values())])
+        if summary.day <= judged_day:
             self.judge.amend(summary)
             return
         for at, waiting in enumerate(member.waiting):
             if isinstance(waiting, DaySummary) and waiting.day >= summary.day:
-                member.waiting[at : at + (waiting.day == summary.day)] = [summary]
+                if waiting.day > summary.day:
+                    member.waiting.insert(at, summary)
+                elif summary.rescored or summary.readings >= waiting.readings:
+                    member.waiting[at] = summary
                 return
 
     def report(self, report: FieldReport) -> None:
@@ -65,11 +72,14 @@ class _Run:
         if report.is_new_to(member.maintenance_seen):
             member.waiting.append(report)
             self._apply_reports(member)
+            if member.is_retired:
+                self.close_through(self.state.closed_day)
 
     def close_through(self, day: int) -> None:
         """Close the days up to `day`, and any later ones that every turbine has reported or passed."""
         members = self.state.members
-        reported = {name: members[name].reported_day if name in members else NEVER for name in self.roster}
+        present = (name for name in self.roster if name not in members or not members[name].is_retired)
+        reported = {name: members[name].reported_day if name in members else NEVER for name in present}
         day = max(day, self.state.closed_day, min(reported.values(), default=NEVER))
         self.awaited = {name for name, last_day in reported.items() if last_day <= day}
         if day == self.state.closed_day:
@@ -98,4 +108,7 @@ class _Run:
     def _apply_reports(self, member: Member) -> None:
         while member.waiting and isinstance(event := member.waiting[0], FieldReport):
             del member.waiting[0]
-            self.judge.maintain(event)
+            if event.event.kind == "retired":
+                self.judge.retire(event.event)
+            else:
+                self.judge.maintain(event)

@@ -84,16 +84,28 @@ class Standing(Struct):
             if name in self.weeks:
                 self.weeks[name].calm_weeks = 0
 
+    def under(self, model_version: str, trained_day: int) -> "Standing":
+        """For a record of this model. One that has seen nothing of a new bearing is still the old one's."""
+        standing = (
+            self if model_version == self.model_version else self._anew(model_version, self.replaced_day)
+        )
+        if standing.replaced_day is not None and standing.replaced_day < min(trained_day, self.day + 1):
+            standing.replaced_day = None
+        return standing
+
     def after(self, mark: Mark) -> "Standing":
         day = max(mark.day, mark.reported_day)
-        if mark.kind in ("new_model", "bearing_replaced"):
-            version, shift = mark.model_version or self.model_version, self.shift.in_doubt()
-            anew = Standing(self.day, version, self.symptoms, self.sight, self.farm_ambient_c, shift=shift)
-            anew.replaced_day = day if mark.kind == "bearing_replaced" else None
-            return anew
+        if mark.kind == "bearing_replaced":
+            return self._anew(self.model_version, day)
         if mark.kind == "no_fault_found":
             self.sums = {name: cusum.accepted() for name, cusum in self.sums.items()}
             self.muted_until = day + _MUTED_DAYS
         else:
             self.shift = Shift()
         return self
+
+    def _anew(self, model_version: str, replaced_day: int | None) -> "Standing":
+        kept = self.symptoms, self.sight, self.farm_ambient_c
+        return Standing(
+            self.day, model_version, *kept, shift=self.shift.in_doubt(), replaced_day=replaced_day
+        )

@@ -7,9 +7,10 @@ from bearingwatch.models.prognosis.track import Track
 from bearingwatch.models.series.timegrid import NEVER
 
 from ..alarms.episodes import Episodes
-from ..records import DaySummary, FieldReport, Rules
+from ..packing import unpack
+from ..records import ComponentDay, DaySummary, FieldReport, Rules
 from .assessment import Assessment, Ranking
-from .ledger import Ledger
+from .ledger import Ledger, oldest_kept
 from .neighbours import Consensus
 from .standing import Standing
 
@@ -35,7 +36,29 @@ class Logbook(Struct):
 
     @property
     def rules(self) -> dict[str, Rules]:
-        return self.ledger.rules.get(self.model_version, {})
+        terms = self.ledger.terms.get(self.model_version)
+        return terms.rules if terms else {}
+
+    def takes(self, part: ComponentDay, rescored: bool) -> bool:
+        """Whether this record of a past day is to enter the ledger.
+
+        A rebuild sends every day again: from fewer readings at first, and by today's model. Neither may undo
+        what the day's episodes were decided on.
+        """
+        day, pages = part.record.day, self.ledger.pages
+        if not pages or day < oldest_kept(max(pages)):
+            return False
+        if (old := self.ledger.entry(day)) is None:
+            # A standing from format 1 has days in it that the ledger never had.
+            opening = unpack(next(iter(pages.values())).opening, Standing)
+            return day > opening.day or part.model_version != opening.model_version
+        if rescored or old.model_version == part.model_version:
+            return rescored or part.record.readings >= old.record.readings
+        return part.record.readings > old.record.readings > 0
+
+    def turn_to(self, model_version: str) -> None:
+        """Before each record is judged."""
+        self.standing = self.standing.under(model_version, self.ledger.terms[model_version].trained_day)
 
     @property
     def main_signals(self) -> tuple[str, ...]:
@@ -59,7 +82,12 @@ class Member(Struct):
     waiting: list[DaySummary | FieldReport] = []
     logbooks: dict[str, Logbook] = {}  # by component
     maintenance_seen: list[str] = []
+    retired_day: int | None = None  # the last that it had reported by then
     format: int = 2
+
+    @property
+    def is_retired(self) -> bool:
+        return self.retired_day == self.reported_day
 
 
 class FarmState(Struct):
@@ -70,6 +98,8 @@ class FarmState(Struct):
     consensus: dict[str, dict[int, Consensus]] = {}
     # By component, the first day of a ledger that was edited after its neighbours had been judged on it.
     edited: dict[str, int] = {}
+    # Likewise, the first day that was edited after its own turbine's episodes had been decided on it.
+    revised: dict[str, int] = {}
     members: dict[str, Member] = {}
     format: int = 2
 

@@ -8,19 +8,19 @@ from bearingwatch.models.detectors.base import MIN_DAY_SLOTS
 from bearingwatch.models.detectors.views import Sighting
 from bearingwatch.models.series.sensors import Days, Motion, SensorFault
 from bearingwatch.models.series.signals import TurbineId
-from bearingwatch.models.series.timegrid import SLOTS_PER_DAY
+from bearingwatch.models.series.timegrid import DAY_S, SLOTS_PER_DAY
 
 from ..catalog import Catalog, Model, Scorer
 from ..records import ComponentDay, DayRecord, DaySummary, DetectorDay, Tally
-from .state import ComponentState, DetectorState, Glitches, TurbineState
+from .state import ComponentState, DetectorState, Glitches, Progress
 
 # A mean of fewer hours is too far from the whole day's to compare with the neighbours'.
 _MIN_AMBIENT_HOURS = 16
 
 
-def sum_up(catalog: Catalog, turbine: TurbineId, state: TurbineState, first_open: int) -> list[DaySummary]:
+def sum_up(catalog: Catalog, turbine: TurbineId, state: Progress, first_open: int) -> list[DaySummary]:
     """A summary of each day from `first_open` on that has data and has been scored to its end."""
-    until = state.scored_until // SLOTS_PER_DAY
+    until = state.open_day
     first, cut = state.day_slots.searchsorted((first_open * SLOTS_PER_DAY, until * SLOTS_PER_DAY))
     days = np.unique(state.day_slots[first:cut] // SLOTS_PER_DAY)
     summaries = []
@@ -42,12 +42,20 @@ def sum_up(catalog: Catalog, turbine: TurbineId, state: TurbineState, first_open
                 bundle, seen = model.bundle, _seen(model, state.components[model.bundle.component], day)
                 faults += (stuck := _stuck_at_rest(model, state, day, motion, at))
                 record = DayRecord(
-                    day, running[at], 0 if stuck else resting[at], ambient_c, seen, tuple(faults)
+                    day,
+                    running[at],
+                    0 if stuck else resting[at],
+                    ambient_c,
+                    seen,
+                    tuple(faults),
+                    state.readings.get(day, 0),
                 )
                 components[bundle.component] = ComponentDay(
-                    bundle.version, bundle.target, model.rules, record
+                    bundle.version, bundle.target, model.rules, record, bundle.trained_until_s // DAY_S
                 )
-            summaries.append(DaySummary(*turbine, day, state.extra_signals, hours[at].tobytes(), components))
+            summaries.append(
+                DaySummary(*turbine, day, catalog.signals.extras, hours[at].tobytes(), components)
+            )
     _forget_before(state, until, max(cut - 1, 0))
     return summaries
 
@@ -57,7 +65,7 @@ def mean_ambient_c(hourly_c: np.ndarray) -> float | None:
     return round(sum(known) / len(known), 2) if len(known) >= _MIN_AMBIENT_HOURS else None
 
 
-def _stuck_at_rest(model: Model, state: TurbineState, day: int, motion: Motion, at: int) -> list[SensorFault]:
+def _stuck_at_rest(model: Model, state: Progress, day: int, motion: Motion, at: int) -> list[SensorFault]:
     """Speeds and power that all hold a value of rest are contradicted only by a part that stays warm."""
     first = state.components[model.bundle.component].detectors[next(iter(model.rules))].days.get(day, Tally())
     if first.scored or first.warm < SLOTS_PER_DAY // 2 or motion.running[at].any():
@@ -69,8 +77,9 @@ def _stuck_at_rest(model: Model, state: TurbineState, day: int, motion: Motion, 
     ]
 
 
-def _forget_before(state: TurbineState, day: int, row: int) -> None:
+def _forget_before(state: Progress, day: int, row: int) -> None:
     state.day_slots, state.day_values = state.day_slots[row:].copy(), state.day_values[row:].copy()
+    state.readings = {later: count for later, count in state.readings.items() if later >= day}
     state.glitches = {later: found for later, found in state.glitches.items() if later >= day}
     for component in state.components.values():
         for progress in component.detectors.values():

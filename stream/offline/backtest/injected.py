@@ -120,7 +120,7 @@ class _Past:
         (state, done), readings = self._turbines[onset.turbine], self._readings[onset.turbine]
         until = int(readings.time_s.searchsorted(onset.time_s))
         if until > done:
-            turbine.step(self._catalog, onset.turbine, state, readings[done:until])
+            turbine.step(self._catalog, onset.turbine, state, readings[done:until], in_order=True)
         self._turbines[onset.turbine] = state, until
         name, last_day = onset.turbine.farm, onset.time_s // DAY_S - 1
         days = self._summaries(name, self._farms[name].closed_day + 1, last_day)
@@ -131,7 +131,7 @@ class _Past:
         (state, start), readings = self._turbines[name], self._readings[name]
         window = readings[start : int(readings.time_s.searchsorted(onset.time_s + onset.window_days * DAY_S))]
         heated = self._heated(window, self._catalog.model(name, onset.component), onset, fault)
-        days = turbine.step(self._catalog, name, copy.deepcopy(state), heated).days
+        days = turbine.step(self._catalog, name, copy.deepcopy(state), heated, in_order=True).days
         last_day = first_day + onset.window_days - 1
         days += [
             day for day in self._summaries(name.farm, first_day, last_day) if day.turbine != name.turbine

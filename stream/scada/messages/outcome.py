@@ -41,3 +41,4 @@ class Decoded(NamedTuple):
     refusals: Sequence[Refused] = ()
     # How many of each turbine's readings the sender itself has flagged as bad. They are missing values.
     flagged: Sequence[tuple[TurbineId, int]] = ()
+    unused: int = 0

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from bearingwatch.stream.engine.farm import evidence
+from bearingwatch.stream.engine.packing import pack
 from bearingwatch.stream.engine.records import GraceOver
-from bearingwatch.stream.service import rows
 from tests.support.bench import AMBIENT, BEARING, MONDAY, NACELLE, Bench, fault, summary
 from tests.support.farm import comparable
 
@@ -57,7 +57,8 @@ def test_the_running_standings_equal_the_function_of_the_ledgers(seed):
             anew = copy.deepcopy(bench.state)
             for book in anew.logbooks("main_bearing").values():
                 book.standing = None
-            said = evidence.refold(bench.catalog.config.alarms, anew.logbooks("main_bearing"), 0)
+            days = evidence.refold(bench.catalog.config.alarms, anew.logbooks("main_bearing"), 0)
+            said = {day: judged.consensus for day, judged in days}
             assert standings(anew) == standings(bench.state)
             assert said == bench.state.consensus["main_bearing"]
 
@@ -101,7 +102,7 @@ def test_what_is_older_than_the_ledger_is_brought_forward_and_its_size_is_bounde
     bench.report("no_fault_found")
     for _ in range(10):
         assert bench.run(96, 8) == []
-        sizes.append(len(rows.encode(bench.state)))
+        sizes.append(len(pack(bench.state)))
     assert (
         bench.feed([summary("T1", bench.day - 200, 30), summary("T1", bench.day - 5, 7)]) + bench.run(5, 8)
         == []

@@ -10,6 +10,7 @@ from bearingwatch.models.series.timegrid import as_text
 from bearingwatch.stream.config import Alarms, Config, Fleet
 from bearingwatch.stream.engine.farm import stage as stage
 from bearingwatch.stream.engine.farm.state import FarmState
+from bearingwatch.stream.engine.packing import pack
 from bearingwatch.stream.engine.records import FieldReport, GraceOver
 from bearingwatch.stream.engine.turbine import stage as turbine
 from bearingwatch.stream.engine.turbine.state import TurbineState
@@ -241,7 +242,7 @@ def test_a_replacement_reported_ahead_of_a_backfill_hides_no_fault(farm, known_d
         onward += turbine.step(catalog, name, state, readings[:cut]).onward
     onward += turbine.maintain(catalog, state, report).onward
     for start in range(cut, len(readings), batch_rows):
-        state = rows.turbine_states({rows.row_key(*name): rows.encode(state)})[name]
+        state = rows.turbine_states({rows.row_key(*name): pack(state)})[name]
         onward += turbine.step(catalog, name, state, readings[start : start + batch_rows]).onward
     live = stage.step(catalog, name.farm, FarmState(), [*onward, GraceOver(name.farm, onward[-1].day)])
 

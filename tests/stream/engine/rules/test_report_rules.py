@@ -114,9 +114,7 @@ class TestReplacement:
         assert "`--turbine`" in bench.last.recommended_action
         assert bench.run(30, 4.5) + bench.run(5, 4.5, version="2") == ["model cleared watch", RETRAIN]
         assert bench.allowance_k == pytest.approx(math.hypot(3, 3.5))
-        bundle = SimpleNamespace(component="main_bearing", trained_until_s=bench.day * 86_400)
-        bench.catalog.models["farm", "T1"] = [SimpleNamespace(bundle=bundle)]
-        assert bench.run(5, version="3") == ["model cleared watch"]
+        assert bench.run(5, version="3", trained_day=bench.day - 1) == ["model cleared watch"]
         assert bench.allowance_k == 3
 
     def test_it_may_name_a_ticket_that_has_cleared(self, bench):

@@ -1,0 +1,94 @@
+"""A real farm with a fault, a feed that does its worst with it, and what must come out all the same."""
+
+import functools
+from collections import Counter
+
+import numpy as np
+
+from bearingwatch.models.series.signals import Readings
+from bearingwatch.models.series.timegrid import DAY_S
+from bearingwatch.stream.engine.catalog import Catalog
+from bearingwatch.stream.offline import replay
+
+from . import scenarios
+from .farm import as_scada, between, heated
+from .troubles import BEARING
+
+TICKETS = {("R80711", "bearing"): 1, ("R80736", "overheat"): 1}
+
+
+@functools.cache
+def real_farm():
+    """The catalog, 62 days and their replay. One bearing ramps to +8 K, and another overheats."""
+    site = scenarios.la_haute_borne()
+    scene = site.scene(3)
+    scene.ramp(BEARING, 15, 8, 30)
+    turbines = {name: between(readings, 0, scene.at(62)) for name, readings in scene.turbines.items()}
+    last = list(turbines)[-1]
+    turbines[last] = heated(turbines[last], 70, scene.at(40), scene.at(40) + 7200)
+    catalog = Catalog(site.bundles.values(), scenarios.CONFIG)
+    truth = replay.run(as_scada(turbines), catalog)
+    assert tickets(as_events(truth.alarms)) == TICKETS
+    return catalog, turbines, truth
+
+
+def scrambled(turbines, seed, most_days=30):
+    """Every row as (turbine, time, values), split, repeated, shuffled and delayed, in order of arrival."""
+    rng, sent = np.random.default_rng(seed), []
+    for name, readings in turbines.items():
+        parts = rng.integers(0, rng.integers(1, 4, (len(readings), 1)), readings.values.shape)
+        rows, part = np.nonzero(np.stack([(parts == number).any(axis=1) for number in range(3)], axis=1))
+        again = rng.random(len(rows)) < 0.1
+        rows, part = np.r_[rows, rows[again]], np.r_[part, part[again]]
+        time_s = readings.time_s[rows]
+        # Some seeds delay single messages, and others hold back whole days as an outage does.
+        share, by_day = (0.05, 0.5, 1.0)[seed % 3], seed % 2
+        groups = (time_s - time_s.min()) // (3 * DAY_S) if by_day else np.arange(len(rows))
+        delays_s = rng.uniform(0, most_days * DAY_S - 7200, len(rows)) * (rng.random(len(rows)) < share)
+        arrival_s = time_s + delays_s[groups] + rng.uniform(0, 7200, len(rows))
+        values = np.where(parts[rows] == part[:, None], readings.values[rows], np.nan)
+        sent += zip(arrival_s.tolist(), [name] * len(rows), time_s.tolist(), values, strict=True)
+    return [row[1:] for row in sorted(sent, key=lambda row: row[0])]
+
+
+def as_readings(rows):
+    return Readings(np.array([time_s for _, time_s, _ in rows]), np.array([values for *_, values in rows]))
+
+
+def day_records(farms):
+    return {
+        (turbine, entry.record.day): entry
+        for farm in farms.values()
+        for turbine, book in farm.logbooks("main_bearing").items()
+        for page in book.ledger.pages.values()
+        for entry in page.read()
+    }
+
+
+def open_episodes(turbines, farms):
+    found = {
+        (name.turbine, "overheat"): state.guards["main_bearing"].overheat.episode
+        for name, state in turbines.items()
+    }
+    for farm in farms.values():
+        for turbine, book in farm.logbooks("main_bearing").items():
+            found |= {(turbine, kind): episode for kind, episode in book.episodes.open.items()}
+    return {key: episode.severity for key, episode in found.items() if episode}
+
+
+def tickets(events):
+    """How many each bearing has had, by kind. No episode may be raised twice, or beside its like."""
+    still_open, ticketed = {}, Counter()
+    for turbine, kind, alarm_id, change, severity in events:
+        was = still_open.pop((turbine, kind), None)
+        assert (was is None) == (change == "raised") and (was is None or was[0] == alarm_id)
+        if change != "cleared":
+            still_open[turbine, kind] = alarm_id, severity
+        if kind in ("bearing", "overheat") and severity != "watch" and (was is None or was[1] == "watch"):
+            ticketed[turbine, kind] += 1
+    return ticketed
+
+
+def as_events(alarms):
+    assert len({alarm.id for alarm in alarms}) == len(alarms)
+    return [(a.subject, a.data.kind, a.data.alarm_id, a.change, a.data.severity) for a in alarms]
