@@ -14,6 +14,7 @@ from .input import KEY_COLUMNS as KEY_COLUMNS
 from .input import Input as Input
 from .kinds import Name, Section, TopicName
 from .kinds import Seconds as Seconds
+from .registry import Registry as Registry
 
 MAIN_BEARING = "main_bearing"
 # For the parts that run hotter than a main bearing.
@@ -112,6 +113,7 @@ class Config(Section, frozen=True):
     topics: Topics = Topics()
     kafka: Kafka = Kafka()
     redis: Redis = Redis()
+    registry: Registry = Registry()
     worker: Worker = Worker()
 
     def __post_init__(self) -> None:

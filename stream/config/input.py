@@ -10,8 +10,9 @@ from bearingwatch.models.series.timegrid import DAY_S, SLOT_S
 
 from .kinds import Id, Seconds, Section
 
-# The last three are for files that have the date apart from the time, or a row per tag.
-KEY_COLUMNS = ("farm", "turbine", "time", "date", "tag", "value")
+# All but the first three are for data that has the date apart from the time, a row per tag, or flags.
+KEY_COLUMNS = ("farm", "turbine", "time", "date", "tag", "value", "quality")
+QualityCodes = Literal["auto", "opc_da", "ignore"]
 
 
 class Input(Section, frozen=True):
@@ -21,6 +22,7 @@ class Input(Section, frozen=True):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     stamp: Literal["start", "end"] = "start"
     decimal: Literal[".", ","] | None = None
+    quality: QualityCodes = "auto"
     encoding: str | None = None
     max_file_gb: Annotated[float, Meta(gt=0, le=1e6)] = 8.0
     period: Seconds = Seconds(SLOT_S)

@@ -87,7 +87,7 @@ def _explain(message: str) -> str:
     if not unknown:
         return message
     key = f"{unknown[2]}.{unknown[1]}" if unknown[2] else unknown[1]
-    if key in ("kafka.password", "redis.password"):
+    if key in ("kafka.password", "redis.password", "registry.password"):
         return (
             f"a password does not go in the config: use {key}_file or {PREFIX}{key.replace('.', '_').upper()}"
         )

@@ -1,6 +1,10 @@
 """Numbers written as text: decimal marks, thousands, and the spellings of a missing value."""
 
+import math
+import re
+import unicodedata
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import pyarrow as pa
@@ -32,6 +36,8 @@ MISSING = (
     *("no data", "bad", "bad input", "i/o timeout", "comm fail", "scan off", "shutdown", "pt created"),
 )
 _GROUPING = " '\u00a0\u202f\u2019"
+_THOUSANDS = r"^[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$"
+_MAX_CHARS = 400
 _OTHER = {".": ",", ",": "."}
 
 
@@ -69,17 +75,38 @@ def parse_numbers(column: pa.ChunkedArray, mark: str) -> tuple[Floats, Flags]:
     encoded = column.fill_null("").combine_chunks().dictionary_encode()
     text = pc.utf8_lower(pc.utf8_trim_whitespace(pc.utf8_normalize(encoded.dictionary, "NFKC")))
     text = pc.replace_substring(text, "\u2212", "-")
-    group = f"[{_OTHER[mark]}{_GROUPING}]"
-    whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+)"
-    valid = pc.match_substring_regex(
-        text, rf"^[-+]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d{{1,3}})?|inf|infinity)$"
-    )
-    plain = pc.replace_substring(pc.replace_substring_regex(text, rf"^\+|{group}", ""), mark, ".")
+    number, padding = _grammar(mark)
+    valid = pc.match_substring_regex(text, number.pattern)
+    plain = pc.replace_substring(pc.replace_substring_regex(text, padding.pattern, ""), mark, ".")
     values = pc.if_else(valid, plain, None).cast(pa.float64()).to_numpy(zero_copy_only=False)
     bad = ~np.asarray(pc.or_(valid, pc.is_in(text, pa.array(MISSING))))
     codes = encoded.indices.to_numpy()
     return values[codes], bad[codes]
 
 
+def parse_value(cell: str, mark: str | None) -> float:
+    """One cell that has no neighbours to show its decimal mark. ValueError gives the reason."""
+    text = unicodedata.normalize("NFKC", cell[:_MAX_CHARS]).strip().lower().replace("\u2212", "-")
+    if len(cell) < _MAX_CHARS:
+        if mark is None and "," in text and re.match(_THOUSANDS.format(mark=","), text):
+            raise ValueError('could have thousands or decimals; set input.decimal to "." or ","')
+        for each in mark or ".,":
+            number, padding = _grammar(each)
+            if number.match(text):
+                return float(padding.sub("", text).replace(each, "."))
+        if text in MISSING:
+            return math.nan
+    raise ValueError("is not a number" + (f" with the decimal mark {mark!r} (input.decimal)" if mark else ""))
+
+
+@cache
+def _grammar(mark: str) -> tuple[re.Pattern[str], re.Pattern[str]]:
+    """A number in lower case, and what to take out of it. Arrow runs both too, so they keep to RE2."""
+    group = f"[{_OTHER[mark]}{_GROUPING}]"
+    whole = rf"(\d+|[1-9]\d{{0,2}}({group}\d{{3}})+)"
+    number = rf"^[-+]?(({whole}([{mark}]\d*)?|[{mark}]\d+)(e[-+]?\d{{1,3}})?|inf|infinity)$"
+    return re.compile(number, re.ASCII), re.compile(rf"^\+|{group}")
+
+
 def _could_be_thousands(text: pa.Array | pa.ChunkedArray, mark: str) -> pa.ChunkedArray:
-    return pc.match_substring_regex(text, rf"^[-+]?[1-9]\d{{0,2}}[{mark}]\d{{3}}$")
+    return pc.match_substring_regex(text, _THOUSANDS.format(mark=mark))

@@ -15,6 +15,9 @@ DATE_AND_CLOCK = (
     r"(?P<date>\d{8}|(?:\d{1,4}|[a-z]{3,9})[-/., ]+(?:\d{1,2}|[a-z]{3,9})[-/., ]+\d{1,4})"
     r"(?:[-t_:, ]+(?P<clock>\d.*))?$"
 )
+# For a date and a time of day that come apart.
+CLOCK_ALONE = r"^\s*\d\d?:\d\d"
+MIDNIGHT = r"[T ]00:00(:00[.0]*)?(Z|\+00:?00)?\s*$"
 _CLOCK = re.compile(
     r"(\d\d?)(?:[:.h]?(\d\d)(?:[:.]?(\d\d(?:[.,]\d+)?))?)?"
     r" *(?:([ap])\.?m\.?)? *(z|utc|gmt|(?:utc|gmt)? ?[-+].+)?"

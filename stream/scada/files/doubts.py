@@ -9,7 +9,7 @@ from bearingwatch.models.series.signals import RUNNING_ABOVE, Floats
 from bearingwatch.models.series.timegrid import as_text
 
 from ...config import MAIN_BEARING, Config
-from . import advice
+from .. import advice
 from .extraction import FileInfo
 from .series import Joined, Series
 

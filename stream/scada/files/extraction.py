@@ -1,6 +1,7 @@
 """Reads one table into each turbine's series, and accounts for every row that it cannot."""
 
 from dataclasses import dataclass, field
+from itertools import chain
 from pathlib import Path
 
 import numpy as np
@@ -10,16 +11,18 @@ from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.signals import Flags, Ints
 
 from ...config import Input
-from .. import times
+from .. import advice, times
+from ..channels import Channel, find_channels
 from ..names import CANONICAL, Names, numbered
 from ..numbers import settle_decimal_mark
+from ..quality import is_bad
 from ..units import unit_of
 from ..zones import zone_of
-from . import advice, keys
+from . import keys
 from .formats.opening import Origin
 from .formats.table import NoData, Problems, Table
 from .grouping import Columns
-from .layout import Channel, find_channels, find_layout, no_signals
+from .layout import find_layout, no_signals
 from .series import Label
 from .values import read_values
 
@@ -49,17 +52,18 @@ class Extraction:
         layout = find_layout(table.heading, names, turbine_is_stated=stated is not None)
         self._keys = layout.keys
         numeric = sorted({channel.position for channel in layout.channels}) or [layout.keys["value"]]
-        self._rows = table.read([at for at in layout.keys.values() if at not in numeric], numeric)
+        texts = dict.fromkeys(chain(layout.keys.values(), *layout.flags.values()))
+        self._rows = table.read([at for at in texts if at not in numeric], numeric)
         self._kept = np.ones(len(self._rows.lines), bool)
         self._require_rows()
 
         columns, channels, tags = numbered(table.heading.names), layout.channels, None
         used = {name: columns[at] for name, at in layout.keys.items()}
-        unused = [c for at, c in enumerate(columns) if c and at not in {*layout.keys.values(), *numeric}]
+        unused = [c for at, c in enumerate(columns) if c and at not in {*texts, *numeric}]
         if not channels:
             tags, columns, channels = self._tags()
             unused += [c for at, c in enumerate(columns) if c and at not in {c.position for c in channels}]
-        self._read_values(channels, tags)
+        self._read_values(channels, tags, layout.flags)
         labels, owners = self._labels(stated, named_by_channel=channels[0].turbine is not None)
         time_s = self._times(owners if tags is None else owners * len(columns) + tags)
         self._require_most()
@@ -109,7 +113,9 @@ class Extraction:
             raise no_signals(columns, "tag")
         return tags, columns, channels
 
-    def _read_values(self, channels: list[Channel], tags: Ints | None) -> None:
+    def _read_values(
+        self, channels: list[Channel], tags: Ints | None, flags: dict[int, tuple[int, ...]]
+    ) -> None:
         rows, units = self._rows, self._settings.units
         mark = self._settings.decimal or rows.decimal
         mark = mark or settle_decimal_mark([column.text for column in rows.numeric.values()])
@@ -117,13 +123,26 @@ class Extraction:
             self._how.append("decimal commas")
         used = self._kept if tags is None else np.isin(tags, [channel.position for channel in channels])
         self._values = read_values(rows, self._heading.names, mark, self._names, used)
-        if "quality" in self._keys:
-            codes, qualities = self._ids("quality")
-            is_bad = np.array([text.casefold().startswith(("bad", "invalid")) for text in qualities])
-            self._values[self._keys["value"]][is_bad[codes]] = np.nan
+        self._blank_flagged(flags, used)
         for signal, unit in {channel.signal: channel.unit for channel in channels}.items():
             if unit and unit_of(signal, units.get(signal, "")) not in (None, unit):
                 self.notes.append(f"the file gives {signal} in {unit.symbol}, so input.units is not used")
+
+    def _blank_flagged(self, flags: dict[int, tuple[int, ...]], used: Flags) -> None:
+        bad, count = dict[int, Flags](), 0
+        for at in set(chain(*flags.values())):
+            codes, texts = keys.read_ids(self._rows.keys[at])
+            bad[at] = np.array([is_bad(text, self._settings.quality) for text in texts])[codes] & used
+        for at, own in flags.items():
+            if own:
+                flagged = np.any([bad[flag] for flag in own], axis=0)
+                self._values[at][flagged] = np.nan
+                count += int(flagged.sum())
+                if flagged.sum() > max(used.sum() / 2, 2):
+                    name = self._heading.names[at]
+                    self.notes.append(f"most of {name!r} is flagged as bad, and so missing (input.quality)")
+        if count:
+            self._how.append(f"{count:,} values flagged as bad")
 
     def _labels(self, stated: str | None, named_by_channel: bool) -> tuple[list[Label], Ints]:
         """The turbines, and each row's index into them."""

@@ -9,8 +9,8 @@ import numpy as np
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.signals import Flags, Floats, Ints
 
+from ..channels import Channel
 from .ahead import map_ahead
-from .layout import Channel
 from .series import Label, Series
 
 _Rows = Ints | slice

@@ -12,6 +12,7 @@ from bearingwatch.models.series.signals import MAX_ID_LENGTH, Ints
 
 from ...config import Input
 from ..names import Names
+from ..stamps import CLOCK_ALONE, MIDNIGHT
 from .formats.opening import Origin
 from .formats.table import Heading
 
@@ -19,8 +20,6 @@ _ID_IN_A_NAME = re.compile(
     r"(?<![^\W_])(?:(?i:wtg|wec|wea|wt|turbine|t)[-_ ]?(?!(?:19|20)\d\d(?!\d))\d+"
     r"|(?!(?:FY|CW|KW|W|V|M)\d)[A-Z]{1,3}(?!(?:19|20)\d\d)\d{2,})[A-Za-z]?(?![^\W_])"
 )
-_CLOCK_ALONE = r"^\s*\d\d?:\d\d"
-_MIDNIGHT = r"[T ]00:00(:00[.0]*)?(Z|\+00:?00)?\s*$"
 
 
 class Ids(NamedTuple):
@@ -65,10 +64,10 @@ def time_column(keys: Mapping[int, pa.ChunkedArray], found: Mapping[str, int]) -
     if "time" not in found or "date" not in found:
         return keys[found["time" if "time" in found else "date"]]
     clock = keys[found["time"]].cast(pa.string())
-    if not pc.any(pc.match_substring_regex(clock[:1000], _CLOCK_ALONE)).as_py():
+    if not pc.any(pc.match_substring_regex(clock[:1000], CLOCK_ALONE)).as_py():
         return keys[found["time"]]
-    day = pc.replace_substring_regex(keys[found["date"]].cast(pa.string()), _MIDNIGHT, "")
+    day = pc.replace_substring_regex(keys[found["date"]].cast(pa.string()), MIDNIGHT, "")
     # Without its clock time, a row must not pass for midnight.
     return pc.if_else(
-        pc.match_substring_regex(clock, _CLOCK_ALONE), pc.binary_join_element_wise(day, clock, " "), clock
+        pc.match_substring_regex(clock, CLOCK_ALONE), pc.binary_join_element_wise(day, clock, " "), clock
     )

@@ -13,9 +13,10 @@ from bearingwatch.models.series.signals import Readings
 from bearingwatch.models.series.timegrid import SLOT_S, as_text
 
 from ...config import Config
+from .. import advice
 from ..names import Names
 from ..units import unit_of
-from . import advice, doubts
+from . import doubts
 from .extraction import Extraction
 from .extraction import FileInfo as FileInfo
 from .formats.opening import Origin, read_tables

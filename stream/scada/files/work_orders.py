@@ -12,10 +12,10 @@ from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.signals import Ints
 
 from ...config import MAIN_BEARING, Config, Input
-from .. import times
+from .. import advice, times
 from ..names import Names, known_names
 from ..zones import zone_of
-from . import advice, keys
+from . import keys
 from .formats.opening import Origin, read_tables
 from .formats.table import NoData, Table
 from .layout import ROW_KEYS

@@ -4,8 +4,8 @@ import json
 from collections.abc import Iterable, Sequence
 from difflib import SequenceMatcher
 
-from ..names import known_names
-from ..spelling import is_other_statistic, key, words
+from .names import known_names
+from .spelling import is_other_statistic, key, words
 
 
 def near(name: str, columns: Iterable[str]) -> list[str]:
