@@ -12,7 +12,7 @@ from bearingwatch.models.series.signals import MAX_ID_LENGTH, SIGNALS
 
 from ..config import Config
 from ..events import CLOUDEVENTS_HEADER, Alarm, Change, Maintenance
-from ..scada.messages.decoder import MAX_SAMPLES
+from ..scada.messages.limits import MAX_SAMPLES
 from ..scada.messages.outcome import Cause
 
 Json = dict[str, Any]

@@ -1,228 +1,181 @@
-"""Decodes messages of the samples topic. Whatever the bytes, the result is samples or a cause."""
+"""Decodes messages of the samples topic. Whatever the bytes, the result is readings and causes.
+
+Bytes become objects (`framing`), objects entries (`unwrapping`), and entries rows (`reading`). A sample with
+nothing wrong in it takes a shortcut past the last, which gives the same row.
+"""
 
 import math
 import struct
-from collections.abc import Callable, Sequence
-from datetime import tzinfo
-from functools import lru_cache
-from operator import itemgetter
-from typing import Any, NamedTuple
+from bisect import bisect_left
+from collections.abc import Callable
+from contextlib import suppress
+from functools import lru_cache, partial
+from typing import Any
 
-import msgspec
 from msgspec.structs import astuple
 
-from bearingwatch.models.errors import InputError
-from bearingwatch.models.series.signals import MAX_ID_LENGTH, TurbineId
-from bearingwatch.models.series.timegrid import as_text
+from bearingwatch.models.series.signals import TurbineId
 
-from ...engine.catalog import Catalog, UnknownTurbine
-from ..names import CANONICAL, Names
-from ..stamps import parse_stamp
-from ..units import Unit
-from ..zones import zone_of
+from ...engine.catalog import Catalog
+from ..names import Names
+from ..quality import is_bad
+from .entry import FLAT, Entry
+from .envelopes import connect
+from .framing import framing_for
+from .harvest import Harvest, Trace
+from .limits import MAX_MESSAGE_BYTES, require_few, require_shallow
 from .outcome import Decoded, Refused
+from .owners import Owners
+from .paths import Paths
+from .reading import EntryReader
+from .shapes import STAND_INS, Row, Shape, Shapes, parser_of
+from .unwrapping import entries_of, samples_of, without_connect
 
-MAX_MESSAGE_BYTES = 1_000_000
-MAX_SAMPLES = 10_000
-MAX_NESTING = 16
-MAX_FIELDS = 5_000
-
-# A sample is read as a row of its values, followed by stand-ins for the fields that it lacks.
-_STAND_INS, _NO_TEXT, _NO_NUMBER = (None, math.nan), -2, -1
-_Row = Sequence[Any]
-
-
-class _Shape(NamedTuple):
-    """How to read the samples that have one particular list of fields."""
-
-    parse: Callable[[bytes], Any] | None  # takes only a sample with just these fields, and is quicker
-    keys: Callable[[_Row], tuple[Any, Any, Any]]
-    signals: Callable[[_Row], tuple[Any, ...]]
-    others: tuple[int, ...]
-    time_s: Callable[[str | float], int]
-    conversions: tuple[tuple[str, int, Unit], ...]
-
-
-# The turbine; its samples, each packed as float64s with the time first; and why any were left out.
-_Read = tuple[TurbineId, bytes, Refused | None]
+_FLAT_END = (None, *STAND_INS)
+_NESTED, _STAMPS = frozenset((dict, list)), frozenset((str, int, float))
+_MAX_FLAG_CHARS = 200
 
 
 class SampleDecoder:
     def __init__(self, catalog: Catalog) -> None:
-        self.catalog = catalog
-        self._names = Names(catalog.config)
-        self._pack = struct.Struct(f"={1 + len(catalog.signals.names)}d").pack
-        self._parse = msgspec.json.Decoder().decode
-        self._last_shape: _Shape | None = None
-        # All three are bounded, so that no producer can grow them.
-        self._shape = lru_cache(maxsize=64)(self._new_shape)
-        self._clock = lru_cache(maxsize=4)(self._new_clock)
-        self._turbines: dict[tuple[str | None, str], TurbineId] = {}
+        self.catalog, config = catalog, catalog.config
+        names, self._framing = Names(config), framing_for(config.registry)
+        self._shapes, self._paths = Shapes(config, names), Paths(config.input.columns, names)
+        self._owners = Owners(catalog, names, self._framing)
+        self._reader = EntryReader(catalog, self._shapes, self._owners)
+        self._stated, self._pack = self._owners.stated, self._reader.pack
+        self._is_bad = lru_cache(maxsize=256, typed=True)(partial(is_bad, codes=config.input.quality))
+        self._parser = lru_cache(maxsize=64)(parser_of)
+        # Once two messages in a row have one flat shape, the next is expected to have it too.
+        self._last_shape: Shape | None = None
+        self._expected: tuple[Callable[[bytes], Any], Shape] | None = None
 
     def decode(self, key: bytes | None, raw: bytes | None, latest_s: float) -> Decoded:
-        """Times after `latest_s` are the future."""
-        try:
-            turbine, packed, refusal = self._read(raw, latest_s)
-        except Refused as whole:
-            return Decoded((), [Refused(whole.cause, whole.detail)])
-        return Decoded([(turbine, packed)], [refusal] if refusal else ())
+        """Times after `latest_s` are the future. Raises nothing but `RegistryUnavailable`."""
+        if self._expected and raw and len(raw) <= MAX_MESSAGE_BYTES:
+            parse, shape = self._expected
+            try:
+                row = astuple(parse(raw)) + _FLAT_END
+            except (ValueError, RecursionError):
+                self._expected = None
+            else:
+                if sound := self._shortcut(shape, row, (), key, latest_s):
+                    return Decoded([(sound[0], sound[2])], (), (), len(shape.others))
+        return self._decode(raw, Harvest(key, latest_s, None))
 
-    def _read(self, raw: bytes | None, latest_s: float) -> _Read:
+    def explain(self, key: bytes | None, raw: bytes | None, latest_s: float, trace: Trace) -> Decoded:
+        """As `decode`, and notes in `trace` how the message was read."""
+        trace.forms.clear()
+        return self._decode(raw, Harvest(key, latest_s, trace))
+
+    def _decode(self, raw: bytes | None, harvest: Harvest) -> Decoded:
+        try:
+            message, wrappers = self._open(raw)
+            self._read(message, harvest, may_recur=not wrappers)
+        except Refused as whole:
+            return Decoded((), (Refused(whole.cause, whole.detail, self._whose(None, harvest.key)),))
+        if harvest.trace:
+            forms = harvest.trace.forms or {"no readings"}
+            harvest.trace.forms = {" in ".join((form, *wrappers)) for form in forms}
+        return harvest.decoded()
+
+    def _open(self, raw: bytes | None) -> tuple[Any, tuple[str, ...]]:
+        """The content, and the names of what was around it."""
         if not raw:
             raise Refused("malformed", "the message is empty")
         if len(raw) > MAX_MESSAGE_BYTES:
             raise Refused("over_limit", f"{len(raw):,} bytes; the limit is {MAX_MESSAGE_BYTES:,}")
-        if (shape := self._last_shape) and shape.parse:
-            try:
-                row = astuple(shape.parse(raw)) + _STAND_INS
-            except (ValueError, RecursionError):
-                pass
-            else:
-                return self._row(shape, row, latest_s)
-        try:
-            message = self._parse(raw)
-        except RecursionError:
-            raise Refused("over_limit", f"nested more than {MAX_NESTING} deep") from None
-        except (msgspec.DecodeError, UnicodeDecodeError) as error:
-            raise Refused("malformed", f"not JSON: {error}") from None
-        if type(message) is list:
-            self._last_shape = None
-            return self._array(message, latest_s)
-        self._last_shape = shape = self._shape_of(message)
-        return self._row(shape, (*message.values(), *_STAND_INS), latest_s)
+        message, frame = self._framing.parse(raw)
+        wrappers = (frame,) if frame else ()
+        if connect.is_envelope(message):
+            return without_connect(message), (connect.FORM, *wrappers)
+        return message, wrappers
 
-    def _array(self, samples: list[Any], latest_s: float) -> _Read:
-        if len(samples) > MAX_SAMPLES:
-            raise Refused("over_limit", f"{len(samples):,} samples; the limit is {MAX_SAMPLES:,}")
-        turbines, rows, first_refusal = set(), [], None
-        for position, sample in enumerate(samples):
+    def _read(self, message: Any, harvest: Harvest, may_recur: bool) -> None:
+        is_array, entry_count, field_count = type(message) is list, 0, 0
+        for position, sample in enumerate(samples_of(message)):
+            harvest.position = position if is_array else None
             try:
-                turbine, row, _ = self._row(self._shape_of(sample), (*sample.values(), *_STAND_INS), latest_s)
+                if self._read_flat(sample, harvest, may_recur and not is_array):
+                    continue
+                entries = entries_of(sample, self._shapes, self._paths)
             except Refused as refusal:
-                first_refusal = first_refusal or Refused(
-                    refusal.cause, f"sample {position}: {refusal.detail}"
-                )
-            else:
-                turbines.add(turbine)
-                rows.append(row)
-        if len(turbines) > 1:
-            raise Refused("mixed_turbines", f"one message holds samples of {len(turbines)} turbines")
-        if not rows:
-            raise first_refusal or Refused("malformed", "the array is empty")
-        return turbines.pop(), b"".join(rows), first_refusal
+                harvest.refuse(refusal, self._whose(sample, harvest.key))
+                continue
+            entry_count += len(entries)
+            for entry in entries:
+                field_count += len(entry.fields)
+                require_few(entry_count, field_count)
+                self._read_entry(entry, harvest)
 
-    def _shape_of(self, sample: Any) -> _Shape:
-        if type(sample) is not dict:
-            raise Refused("malformed", f"a sample is a JSON object, not {_shown(sample)}")
-        return self._shape(tuple(sample))
+    def _read_flat(self, sample: Any, harvest: Harvest, may_recur: bool) -> bool:
+        if type(sample) is not dict or harvest.trace:
+            return False
+        shape = self._shapes[tuple(sample)]
+        if not shape.shortcut or (self._paths.configured and self._paths.may_reach_into(shape.fields)):
+            return False
+        sound = self._shortcut(shape, (*sample.values(), *_FLAT_END), (), harvest.key, harvest.latest_s)
+        if not sound:
+            return False
+        harvest.add(*sound)
+        harvest.unused += len(shape.others)
+        if may_recur:
+            if shape is self._last_shape and (parse := self._parser(shape.fields)):
+                self._expected = parse, shape
+            self._last_shape = shape
+        return True
 
-    def _row(self, shape: _Shape, row: _Row, latest_s: float) -> _Read:
-        _, keys, signals, others, clock, conversions = shape
-        for at in others:
-            _refuse_deep(row[at], MAX_NESTING - 1)
-        farm, name, stamp = keys(row)
+    def _read_entry(self, entry: Entry, harvest: Harvest) -> None:
         try:
-            turbine = self._turbines[farm, name]
-        except (KeyError, TypeError):
-            turbine = self._new_turbine(farm, name)
-        if type(stamp) is not str and type(stamp) not in (int, float):
-            raise Refused("missing_field" if stamp is None else "wrong_type", f"time is {_shown(stamp)}")
-        time_s = clock(stamp)
-        if time_s > latest_s:
-            raise Refused("future", f"{stamp} is after {as_text(int(latest_s))}")
-        if conversions:
-            row = list(row)
-            for signal, at, unit in conversions:
-                row[at] = unit.convert(_number(signal, row[at]), self.catalog.config.input.period)
-        values = signals(row)
-        # Packing would take true for 1.
-        if bool not in map(type, values):
+            shape = self._shapes[tuple(entry.fields)]
+        except Refused as refusal:
+            harvest.refuse(refusal, self._whose(entry.fields, harvest.key))
+            return
+        if shape.shortcut and entry.form != FLAT and not (entry.bad or entry.fault or harvest.trace):
+            row = (*entry.fields.values(), entry.time, *STAND_INS)
+            if sound := self._shortcut(shape, row, entry.places, harvest.key, harvest.latest_s):
+                harvest.add(*sound)
+                harvest.unused += len(shape.others) - bisect_left(shape.others, entry.labels)
+                return
+        self._reader.read(entry, shape, harvest)
+
+    def _shortcut(
+        self, shape: Shape, row: Row, places: tuple[str, ...], key: bytes | None, latest_s: float
+    ) -> tuple[TurbineId, int, bytes] | None:
+        """The turbine, the time and the packed row. None if anything calls for a closer look."""
+        assert shape.shortcut
+        signals, flags, conversions = shape.shortcut
+        farm, name, stamp = shape.keys(row)
+        try:
+            for at in shape.others:
+                if type(row[at]) in _NESTED:
+                    require_shallow(row[at])
+            for at in flags:
+                if (type(flag := row[at]) is str and len(flag) > _MAX_FLAG_CHARS) or self._is_bad(flag):
+                    return None
+            turbine = self._stated.get((farm, name)) or self._owners.of(farm, name, places, key)
+            if type(stamp) not in _STAMPS or (time_s := shape.clock(stamp)) > latest_s:
+                return None
+            values = signals(row)
+            # Packing would take true for 1.
+            if bool in map(type, values):
+                return None
+            if conversions:
+                row = list(row)
+                for at, unit in conversions:
+                    if row[at] is not None:
+                        row[at] = unit.convert(row[at] + 0.0, self.catalog.config.input.period)
+                values = signals(row)
             try:
-                return turbine, self._pack(time_s, *values), None
-            except (struct.error, OverflowError):
-                pass
-        return turbine, self._pack(time_s, *map(_number, self.catalog.signals.names, values)), None
+                return turbine, time_s, self._pack(time_s, *values)
+            except struct.error:
+                return turbine, time_s, self._pack(time_s, *[math.nan if v is None else v for v in values])
+        except (Refused, TypeError, OverflowError, struct.error):
+            return None
 
-    def _new_shape(self, fields: tuple[str, ...]) -> _Shape:
-        if len(fields) > MAX_FIELDS:
-            raise Refused("over_limit", f"{len(fields):,} fields; the limit is {MAX_FIELDS:,}")
-        settings, signals = self.catalog.config.input, self.catalog.signals.names
-        try:
-            at = self._names.match(fields)
-            found = {name: fields[position] for name, position in at.items()}
-            units = {name: self._names.unit(name, found[name]) for name in signals if name in found}
-            stamp = found.get("time", "")
-            zone = zone_of(stamp, "", {}, settings)
-        except InputError as error:
-            raise Refused("malformed", str(error)) from None
-        if not units:
-            raise Refused("missing_field", "no field is a known signal; see [input.columns]")
-        return _Shape(
-            _parser(fields),
-            itemgetter(*(at.get(name, _NO_TEXT) for name in ("farm", "turbine", "time"))),
-            itemgetter(*(at.get(name, _NO_NUMBER) for name in signals)),
-            tuple(set(range(len(fields))).difference(at.values())),
-            self._clock(
-                zone, settings.period * (settings.stamp == "end" and not stamp.startswith(CANONICAL))
-            ),
-            tuple((name, at[name], unit) for name, unit in units.items() if unit and not unit.is_canonical),
-        )
-
-    def _new_turbine(self, farm: Any, name: Any) -> TurbineId:
-        if name is None:
-            raise Refused("missing_field", "turbine is missing")
-        for field, text in (("turbine", name), ("farm", "" if farm is None else farm)):
-            if type(text) is not str:
-                raise Refused("wrong_type", f"{field} is {_shown(text)}, not text")
-            if len(text) > MAX_ID_LENGTH:
-                raise Refused("over_limit", f"{field} is longer than {MAX_ID_LENGTH} characters")
-        try:
-            turbine = self.catalog.resolve(farm and farm.strip(), name.strip())
-        except UnknownTurbine as reason:
-            raise Refused("unknown_turbine", str(reason)) from None
-        if len(self._turbines) < 4 * len(self.catalog.models):
-            self._turbines[farm, name] = turbine
-        return turbine
-
-    def _new_clock(self, zone: tzinfo, shift_s: int) -> Callable[[str | float], int]:
-        date_order = self.catalog.config.input.date_order
-
-        @lru_cache(maxsize=4096)
-        def time_s(stamp: str | float) -> int:
-            try:
-                return parse_stamp(stamp, zone, date_order) - shift_s
-            except ValueError as reason:
-                raise Refused("bad_time", f"{_shown(stamp)} {reason}") from None
-
-        return time_s
-
-
-def _parser(fields: Sequence[str]) -> Callable[[bytes], Any] | None:
-    names = {f"f{position}": field for position, field in enumerate(fields)}
-    try:
-        kind = msgspec.defstruct("Sample", list(names), rename=names, forbid_unknown_fields=True)
-    except ValueError:  # a name with a quote, a backslash or a control character
+    def _whose(self, sample: Any, key: bytes | None) -> TurbineId | None:
+        ids = self._paths.header(sample) if type(sample) is dict else {}
+        named = {self._paths.names.name_of(field): value for field, value in ids.items()}
+        with suppress(Refused):
+            return self._owners.of(named.get("farm"), named.get("turbine"), (), key)
         return None
-    return msgspec.json.Decoder(kind).decode
-
-
-def _number(signal: str, value: Any) -> float:
-    if value is None:
-        return math.nan
-    if type(value) is float or (type(value) is int and abs(value) < 1e300):
-        return float(value)
-    raise Refused("wrong_type", f"{signal} is {_shown(value)}, not a number")
-
-
-def _refuse_deep(value: Any, levels: int) -> None:
-    if isinstance(value, dict | list):
-        if not levels:
-            raise Refused("over_limit", f"nested more than {MAX_NESTING} deep")
-        for inner in value.values() if isinstance(value, dict) else value:
-            _refuse_deep(inner, levels - 1)
-
-
-def _shown(value: Any) -> str:
-    if isinstance(value, dict | list):
-        return "an object" if isinstance(value, dict) else "an array"
-    return "missing" if value is None else msgspec.json.encode(value).decode()[:60]

@@ -41,4 +41,5 @@ class Decoded(NamedTuple):
     refusals: Sequence[Refused] = ()
     # How many of each turbine's readings the sender itself has flagged as bad. They are missing values.
     flagged: Sequence[tuple[TurbineId, int]] = ()
+    # How many fields and tags were passed over because they are no signal.
     unused: int = 0
