@@ -1,7 +1,7 @@
 """Quality flags: which column flags which value, and which flags make a value missing."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from ..config.input import QualityCodes
 from .channels import split_turbine
@@ -13,6 +13,7 @@ _FLAG_NAME = re.compile(
 _BAD_WORDS = ("bad", "invalid", "statusbad", "false")
 # Telegraf ends a sentence with the OPC UA code: "The operation succeeded. StatusGood (0x0)".
 _QUOTED_CODE = re.compile(r"\((0x[0-9a-f]{1,8})\)$")
+_MAX_FLAGS = 8
 _UA_BAD, _DA_QUALITY_BITS = 1 << 31, 0xC0
 # OPC DA's bad codes that give a reason. Below them, 0 is also OPC UA's Good, and 1 is many a logger's.
 _DA_BAD_WITH_REASON = range(4, 36)
@@ -23,7 +24,7 @@ def is_bad(flag: object, codes: QualityCodes = "auto") -> bool:
     if codes == "ignore":
         return False
     if isinstance(flag, str):
-        text = flag.strip().casefold()
+        text = flag[:500].strip().casefold()
         if text.startswith(_BAD_WORDS):
             return True
         if quoted := _QUOTED_CODE.search(text[-12:]):
@@ -45,29 +46,24 @@ def is_bad(flag: object, codes: QualityCodes = "auto") -> bool:
     return code >= _UA_BAD or code < -_UA_BAD // 2 or code in _DA_BAD_WITH_REASON
 
 
-def find_flags(columns: Sequence[str], names: Names) -> dict[int, str]:
-    """The columns that may be flags, each with the name that it is about, or "" for its whole row."""
-    found = {}
-    for position, column in enumerate(columns):
-        if (name := names.name_of(column)) == "quality":
-            found[position] = ""
-        elif name is None and (parts := _FLAG_NAME.fullmatch(column[:200])):
-            found[position] = parts[1]
-    return found
+class FlagColumns:
+    """The columns or fields that give the quality of others."""
 
+    def __init__(self, columns: Sequence[str], names: Names) -> None:
+        self._names = names
+        self._about: dict[object, list[int]] = {}
+        for position, column in enumerate(columns):
+            if (name := names.name_of(column)) == "quality":
+                self._about.setdefault(None, []).append(position)
+            elif name is None and (parts := _FLAG_NAME.fullmatch(column[:200])):
+                self._about.setdefault(self._meaning(parts[1]), []).append(position)
+        self.of_the_row = tuple(self._about.pop(None, [])[:_MAX_FLAGS])
 
-def flags_of(column: str, flags: Mapping[int, str], names: Names) -> tuple[int, ...]:
-    """Which of `flags` are about this column of values."""
-    if not any(flags.values()):
-        return tuple(flags)
-    meaning = _meaning(column, names)
-    return tuple(
-        position
-        for position, about in flags.items()
-        if not about or about == column or (meaning[1] and _meaning(about, names) == meaning)
-    )
+    def of(self, column: str) -> tuple[int, ...]:
+        """The row's flags, and those of this column's signal under any of its names."""
+        own = self._about.get(self._meaning(column), []) if self._about else []
+        return (*self.of_the_row, *own[:_MAX_FLAGS])
 
-
-def _meaning(column: str, names: Names) -> tuple[str | None, str | None]:
-    turbine, rest = split_turbine(column, names) or (None, column)
-    return turbine, names.name_of(rest)
+    def _meaning(self, column: str) -> tuple[str | None, str]:
+        turbine, rest = split_turbine(column, self._names) or (None, column)
+        return turbine, self._names.name_of(rest) or rest

@@ -142,7 +142,7 @@ class Extraction:
                     name = self._heading.names[at]
                     self.notes.append(f"most of {name!r} is flagged as bad, and so missing (input.quality)")
         if count:
-            self._how.append(f"{count:,} values flagged as bad")
+            self._how.append(f"{count:,} value{'s' * (count > 1)} flagged as bad")
 
     def _labels(self, stated: str | None, named_by_channel: bool) -> tuple[list[Label], Ints]:
         """The turbines, and each row's index into them."""

@@ -8,7 +8,7 @@ from bearingwatch.models.errors import InputError
 from .. import advice
 from ..channels import TAG_KEYS, Channel, find_channels
 from ..names import Names
-from ..quality import find_flags, flags_of
+from ..quality import FlagColumns
 from .formats.table import Heading, NoData
 
 ROW_KEYS = ("farm", "turbine", "time", "date")
@@ -37,11 +37,11 @@ def find_layout(heading: Heading, names: Names, turbine_is_stated: bool) -> Layo
             f"no time column is recognised. The columns are {advice.listed(heading.names)}. "
             f"Name it in the config:\n{advice.to_paste(['time'], heading.names)}"
         )
-    found = find_flags(others, names)
-    if of_the_row := flags_of("", found, names):
-        keys["quality"] = of_the_row[0]
+    flags = FlagColumns(others, names)
+    if flags.of_the_row:
+        keys["quality"] = flags.of_the_row[0]
     values = [channel.position for channel in channels] or [keys["value"]]
-    return Layout(keys, channels, {at: flags_of(heading.names[at], found, names) for at in values})
+    return Layout(keys, channels, {at: flags.of(heading.names[at]) for at in values})
 
 
 def no_signals(columns: Sequence[str], kind: str, lacking: Sequence[str] = ()) -> NoData:

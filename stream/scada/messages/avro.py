@@ -68,7 +68,7 @@ class AvroSchema:
             if stream.tell() < len(body):
                 raise ValueError("bytes are left over")
         except Exception as error:  # as above, for broken bytes
-            reason = str(error)[:200] or "it ends too soon"
+            reason = "it ends too soon" if isinstance(error, EOFError) else str(error)[:200]
             raise Refused("malformed", f"not Avro of the schema from [registry]: {reason}") from None
         return whole["body"]
 

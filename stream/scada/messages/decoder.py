@@ -1,39 +1,29 @@
 """Decodes messages of the samples topic. Whatever the bytes, the result is readings and causes.
 
 Bytes become objects (`framing`), objects entries (`unwrapping`), and entries rows (`reading`). A sample with
-nothing wrong in it takes a shortcut past the last, which gives the same row.
+nothing wrong in it takes one of the `shortcuts`, which give the same row.
 """
 
-import math
-import struct
 from bisect import bisect_left
-from collections.abc import Callable
 from contextlib import suppress
-from functools import lru_cache, partial
 from typing import Any
-
-from msgspec.structs import astuple
 
 from bearingwatch.models.series.signals import TurbineId
 
 from ...engine.catalog import Catalog
 from ..names import Names
-from ..quality import is_bad
-from .entry import FLAT, Entry
+from .entry import Entry
 from .envelopes import connect
 from .framing import framing_for
 from .harvest import Harvest, Trace
-from .limits import MAX_MESSAGE_BYTES, require_few, require_shallow
+from .limits import MAX_MESSAGE_BYTES, require_few
 from .outcome import Decoded, Refused
 from .owners import Owners
 from .paths import Paths
 from .reading import EntryReader
-from .shapes import STAND_INS, Row, Shape, Shapes, parser_of
+from .shapes import STAND_INS, Shape, Shapes
+from .shortcuts import Shortcuts
 from .unwrapping import entries_of, samples_of, without_connect
-
-_FLAT_END = (None, *STAND_INS)
-_NESTED, _STAMPS = frozenset((dict, list)), frozenset((str, int, float))
-_MAX_FLAG_CHARS = 200
 
 
 class SampleDecoder:
@@ -43,40 +33,33 @@ class SampleDecoder:
         self._shapes, self._paths = Shapes(config, names), Paths(config.input.columns, names)
         self._owners = Owners(catalog, names, self._framing)
         self._reader = EntryReader(catalog, self._shapes, self._owners)
-        self._stated, self._pack = self._owners.stated, self._reader.pack
-        self._is_bad = lru_cache(maxsize=256, typed=True)(partial(is_bad, codes=config.input.quality))
-        self._parser = lru_cache(maxsize=64)(parser_of)
-        # Once two messages in a row have one flat shape, the next is expected to have it too.
-        self._last_shape: Shape | None = None
-        self._expected: tuple[Callable[[bytes], Any], Shape] | None = None
+        self._shortcuts = Shortcuts(config.input, self._owners, self._reader.pack)
 
     def decode(self, key: bytes | None, raw: bytes | None, latest_s: float) -> Decoded:
         """Times after `latest_s` are the future. Raises nothing but `RegistryUnavailable`."""
-        if self._expected and raw and len(raw) <= MAX_MESSAGE_BYTES:
-            parse, shape = self._expected
-            try:
-                row = astuple(parse(raw)) + _FLAT_END
-            except (ValueError, RecursionError):
-                self._expected = None
-            else:
-                if sound := self._shortcut(shape, row, (), key, latest_s):
-                    return Decoded([(sound[0], sound[2])], (), (), len(shape.others))
-        return self._decode(raw, Harvest(key, latest_s, None))
+        quick = self._shortcuts
+        if quick.expected and raw and (decoded := quick.as_expected(raw, key, latest_s)):
+            return decoded
+        return self._decode(key, raw, latest_s, None)
 
     def explain(self, key: bytes | None, raw: bytes | None, latest_s: float, trace: Trace) -> Decoded:
         """As `decode`, and notes in `trace` how the message was read."""
         trace.forms.clear()
-        return self._decode(raw, Harvest(key, latest_s, trace))
+        return self._decode(key, raw, latest_s, trace)
 
-    def _decode(self, raw: bytes | None, harvest: Harvest) -> Decoded:
+    def _decode(self, key: bytes | None, raw: bytes | None, latest_s: float, trace: Trace | None) -> Decoded:
+        message = None
         try:
             message, wrappers = self._open(raw)
-            self._read(message, harvest, may_recur=not wrappers)
+            shape = None if trace else self._flat_shape(message)
+            if shape and (sound := self._shortcuts.flat(shape, message, key, latest_s)):
+                return Decoded([(sound[0], sound[2])], (), (), len(shape.others))
+            harvest = Harvest(key, latest_s, trace)
+            self._read(message, harvest)
         except Refused as whole:
-            return Decoded((), (Refused(whole.cause, whole.detail, self._whose(None, harvest.key)),))
-        if harvest.trace:
-            forms = harvest.trace.forms or {"no readings"}
-            harvest.trace.forms = {" in ".join((form, *wrappers)) for form in forms}
+            return Decoded((), (Refused(whole.cause, whole.detail, self._whose(message, key)),))
+        if trace:
+            trace.forms = {" in ".join((form, *wrappers)) for form in trace.forms or ["no readings"]}
         return harvest.decoded()
 
     def _open(self, raw: bytes | None) -> tuple[Any, tuple[str, ...]]:
@@ -91,13 +74,25 @@ class SampleDecoder:
             return without_connect(message), (connect.FORM, *wrappers)
         return message, wrappers
 
-    def _read(self, message: Any, harvest: Harvest, may_recur: bool) -> None:
-        is_array, entry_count, field_count = type(message) is list, 0, 0
+    def _flat_shape(self, sample: Any) -> Shape | None:
+        """Only of a sample that may take a shortcut."""
+        if type(sample) is not dict or not (shape := self._shapes[tuple(sample)]).shortcut:
+            return None
+        return None if self._paths.nested and self._paths.may_reach_into(shape.fields) else shape
+
+    def _read(self, message: Any, harvest: Harvest) -> None:
+        entry_count = field_count = 0
         for position, sample in enumerate(samples_of(message)):
-            harvest.position = position if is_array else None
             try:
-                if self._read_flat(sample, harvest, may_recur and not is_array):
-                    continue
+                if sample is not message:
+                    harvest.position = position
+                    shape = None if harvest.trace else self._flat_shape(sample)
+                    if shape and (
+                        sound := self._shortcuts.flat(shape, sample, harvest.key, harvest.latest_s)
+                    ):
+                        harvest.add(*sound)
+                        harvest.unused += len(shape.others)
+                        continue
                 entries = entries_of(sample, self._shapes, self._paths)
             except Refused as refusal:
                 harvest.refuse(refusal, self._whose(sample, harvest.key))
@@ -108,70 +103,17 @@ class SampleDecoder:
                 require_few(entry_count, field_count)
                 self._read_entry(entry, harvest)
 
-    def _read_flat(self, sample: Any, harvest: Harvest, may_recur: bool) -> bool:
-        if type(sample) is not dict or harvest.trace:
-            return False
-        shape = self._shapes[tuple(sample)]
-        if not shape.shortcut or (self._paths.configured and self._paths.may_reach_into(shape.fields)):
-            return False
-        sound = self._shortcut(shape, (*sample.values(), *_FLAT_END), (), harvest.key, harvest.latest_s)
-        if not sound:
-            return False
-        harvest.add(*sound)
-        harvest.unused += len(shape.others)
-        if may_recur:
-            if shape is self._last_shape and (parse := self._parser(shape.fields)):
-                self._expected = parse, shape
-            self._last_shape = shape
-        return True
-
     def _read_entry(self, entry: Entry, harvest: Harvest) -> None:
-        try:
-            shape = self._shapes[tuple(entry.fields)]
-        except Refused as refusal:
-            harvest.refuse(refusal, self._whose(entry.fields, harvest.key))
-            return
-        if shape.shortcut and entry.form != FLAT and not (entry.bad or entry.fault or harvest.trace):
+        shape = self._shapes[tuple(entry.fields)]
+        if shape.shortcut and not (entry.bad or entry.fault or harvest.trace):
             row = (*entry.fields.values(), entry.time, *STAND_INS)
-            if sound := self._shortcut(shape, row, entry.places, harvest.key, harvest.latest_s):
+            if sound := self._shortcuts.take(shape, row, entry.places, harvest.key, harvest.latest_s):
                 harvest.add(*sound)
-                harvest.unused += len(shape.others) - bisect_left(shape.others, entry.labels)
+                harvest.unused += (
+                    len(shape.others) - bisect_left(shape.others, entry.labels) + len(entry.passed)
+                )
                 return
         self._reader.read(entry, shape, harvest)
-
-    def _shortcut(
-        self, shape: Shape, row: Row, places: tuple[str, ...], key: bytes | None, latest_s: float
-    ) -> tuple[TurbineId, int, bytes] | None:
-        """The turbine, the time and the packed row. None if anything calls for a closer look."""
-        assert shape.shortcut
-        signals, flags, conversions = shape.shortcut
-        farm, name, stamp = shape.keys(row)
-        try:
-            for at in shape.others:
-                if type(row[at]) in _NESTED:
-                    require_shallow(row[at])
-            for at in flags:
-                if (type(flag := row[at]) is str and len(flag) > _MAX_FLAG_CHARS) or self._is_bad(flag):
-                    return None
-            turbine = self._stated.get((farm, name)) or self._owners.of(farm, name, places, key)
-            if type(stamp) not in _STAMPS or (time_s := shape.clock(stamp)) > latest_s:
-                return None
-            values = signals(row)
-            # Packing would take true for 1.
-            if bool in map(type, values):
-                return None
-            if conversions:
-                row = list(row)
-                for at, unit in conversions:
-                    if row[at] is not None:
-                        row[at] = unit.convert(row[at] + 0.0, self.catalog.config.input.period)
-                values = signals(row)
-            try:
-                return turbine, time_s, self._pack(time_s, *values)
-            except struct.error:
-                return turbine, time_s, self._pack(time_s, *[math.nan if v is None else v for v in values])
-        except (Refused, TypeError, OverflowError, struct.error):
-            return None
 
     def _whose(self, sample: Any, key: bytes | None) -> TurbineId | None:
         ids = self._paths.header(sample) if type(sample) is dict else {}

@@ -33,6 +33,7 @@ def shown(value: Any) -> str:
         return "an object" if isinstance(value, dict) else "an array"
     if isinstance(value, bytes):
         return "binary data"
+    value = value[:60] if isinstance(value, str) else value
     return "missing" if value is None else msgspec.json.encode(value).decode()[:60]
 
 

@@ -17,13 +17,14 @@ class Paths:
         self.names, self.configured = names, bool(columns)
         self._wanted = set(map(fold, columns.values()))
         self._on_the_way = {path[:at] for path in self._wanted for at, c in enumerate(path) if c == "."}
+        self.nested = bool(self._on_the_way)
         self._to_tags = fold(columns.get("tag", "")).rpartition(".")[0].partition(".")[0]
 
     def reach_into(self, message: _Flat) -> bool:
-        return bool(self._on_the_way) and any(self._leads_on(*field) for field in message.items())
+        return self.nested and any(self._leads_on(*field) for field in message.items())
 
     def may_reach_into(self, fields: Iterable[str]) -> bool:
-        return bool(self._on_the_way) and not self._on_the_way.isdisjoint(map(fold, fields))
+        return not self._on_the_way.isdisjoint(map(fold, fields))
 
     def reach_tags(self, message: _Flat) -> bool:
         return bool(self._to_tags) and any(fold(name) == self._to_tags for name in message)
@@ -36,18 +37,22 @@ class Paths:
         if not arrays:
             return [Entry(shared, passed=tuple(passed))]
         (path, members), entries = arrays.pop(), []
+        # What each member inherits must be quick to read, however many members there are.
+        for name in [n for n, value in shared.items() if type(value) in (dict, list) or len(n) > 200]:
+            passed.append(name)
+            del shared[name]
         require_few(len(members), len(members) * len(shared))
         for member in members:
-            own = self._flatten(member, f"{path}.", arrays, passed) if type(member) is dict else {}
-            entries.append(Entry(shared | own, passed=tuple(passed)))
-            passed.clear()
+            if type(member) is dict and (own := self._flatten(member, f"{path}.", arrays, passed)):
+                entries.append(Entry(shared | own, passed=tuple(passed)))
+                passed.clear()
         if arrays:
             raise Refused("malformed", f"the paths in [input.columns] run through two arrays, {path!r} too")
-        return entries
+        return entries or [Entry(shared, passed=tuple(passed))]
 
     def header(self, message: _Flat, wanted: tuple[str, ...] = ("farm", "turbine")) -> _Flat:
         """The fields of an envelope that are among `wanted`, or that the config takes for the time."""
-        flat = self._flatten(message, "", [], []) if self._on_the_way else message
+        flat = self._flatten(message, "", [], []) if self.nested else message
         return {
             name: value
             for name, value in flat.items()

@@ -16,7 +16,7 @@ from bearingwatch.models.errors import InputError
 from ...config import Config
 from ..channels import TAG_KEYS, by_turbine
 from ..names import CANONICAL, Names
-from ..quality import find_flags, flags_of
+from ..quality import FlagColumns
 from ..stamps import parse_stamp
 from ..units import Unit
 from ..zones import zone_of
@@ -54,9 +54,10 @@ class Shortcut(NamedTuple):
     signals: Callable[[Row], tuple[Any, ...]]
     flags: tuple[int, ...]
     conversions: tuple[tuple[int, Unit], ...]
+    numbers: tuple[int, ...]  # where the signals are
 
 
-class Shape(msgspec.Struct):
+class Shape(msgspec.Struct, eq=False):
     fields: tuple[str, ...]
     at: Mapping[str, int]  # the fields that are no signal and have a meaning
     keys: Callable[[Row], tuple[Any, Any, Any]]  # farm, turbine and time
@@ -80,7 +81,7 @@ class Shapes(Memo[tuple[str, ...], Shape]):
         self.envelope_clock = self._clock(ZoneInfo(config.input.timezone), self._shift_s(""))
         # By tag and unit.
         self.tags: Memo[tuple[str, str], Wiring] = Memo(
-            lambda tag: self._wiring(tag[:1], {}, tag[1], False), _weight, _CACHE_BYTES
+            lambda tag: self._wiring(tag[:1], FlagColumns((), names), tag[1], False), _weight, _CACHE_BYTES
         )
 
     def _new_shape(self, fields: tuple[str, ...]) -> Shape:
@@ -88,7 +89,7 @@ class Shapes(Memo[tuple[str, ...], Shape]):
             raise Refused("over_limit", f"{len(fields):,} fields; the limit is {MAX_FIELDS:,}")
         names, clock, fault = self._names, self.envelope_clock, ""
         at: dict[str, int] = {}
-        flags = find_flags(fields, names)
+        flags = FlagColumns(fields, names)
         try:
             at |= names.match(fields, ("farm", "turbine"))
             at |= names.match(fields, ("time",))
@@ -108,7 +109,7 @@ class Shapes(Memo[tuple[str, ...], Shape]):
             except InputError as error:
                 fault = fault or str(error)
         wires = [*wiring.plain, *(wire for _, group in wiring.named for wire in group)]
-        own_flags = flags_of(fields[at["value"]] if "tag" in at else "", flags, names)
+        own_flags = flags.of(fields[at["value"]]) if "tag" in at else flags.of_the_row
         used = {*at.values(), *own_flags, *(n for wire in wires for n in (wire.position, *wire.flags))}
         keys = itemgetter(at.get("farm", NO_TEXT), at.get("turbine", NO_TEXT), at.get("time", ENVELOPE_TIME))
         others = tuple(n for n in range(len(fields)) if n not in used)
@@ -123,14 +124,13 @@ class Shapes(Memo[tuple[str, ...], Shape]):
             itemgetter(*(at.get(signal, _NO_NUMBER) for signal in self._names.signals)),
             tuple({flag for wire in wires for flag in wire.flags}),
             tuple((wire.position, wire.unit) for wire in wires if wire.unit and not wire.unit.is_canonical),
+            tuple(at.values()),
         )
 
-    def _wiring(
-        self, fields: Sequence[str], flags: Mapping[int, str], unit: str, has_turbine: bool
-    ) -> Wiring:
+    def _wiring(self, fields: Sequence[str], flags: FlagColumns, unit: str, has_turbine: bool) -> Wiring:
         def wires(group: Sequence[tuple[int, str]]) -> tuple[Wire, ...]:
             found = self._wires(group, unit)
-            return tuple(w._replace(flags=flags_of(fields[w.position], flags, self._names)) for w in found)
+            return tuple(w._replace(flags=flags.of(fields[w.position])) for w in found)
 
         plain = wires(list(enumerate(fields)))
         groups = {} if plain and has_turbine else by_turbine(fields, self._names)
@@ -159,23 +159,15 @@ class Shapes(Memo[tuple[str, ...], Shape]):
 
         def time_s(stamp: str | float) -> int:
             try:
-                return parse_stamp(stamp, zone, date_order) - shift_s
+                return (
+                    parse_stamp(stamp[:400] if isinstance(stamp, str) else stamp, zone, date_order) - shift_s
+                )
             except ValueError as reason:
                 raise Refused("bad_time", f"the time {shown(stamp)} {reason}") from None
 
         return Memo(
             time_s, lambda stamp: 150 + len(stamp) if isinstance(stamp, str) else 150, 1 << 20
         ).__getitem__
-
-
-def parser_of(fields: Sequence[str]) -> Callable[[bytes], Any] | None:
-    """Takes only an object with just these fields, and is quicker than one that takes any."""
-    names = {f"f{position}": field for position, field in enumerate(fields)}
-    try:
-        kind = msgspec.defstruct("Sample", list(names), rename=names, forbid_unknown_fields=True)
-    except ValueError:  # a name with a quote, a backslash or a control character
-        return None
-    return msgspec.json.Decoder(kind).decode
 
 
 def _weight(fields: Sequence[str]) -> int:

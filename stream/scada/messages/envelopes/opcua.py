@@ -64,7 +64,7 @@ def _dataset(dataset: _Node, places: tuple[str, ...], labels: _Node, paths: Path
     header, payload = (dataset, dataset["Payload"]) if type(dataset.get("Payload")) is dict else ({}, dataset)
     places, all_bad = _places(header) + places, is_bad(header.get("Status"))
     keys = {name: _value(field) for name, field in payload.items() if paths.names.name_of(name) in _KEYS}
-    labels = labels | paths.header(header) | keys
+    labels = labels | paths.header(header) | {n: v for n, v in keys.items() if type(v) not in (dict, list)}
     require_few(len(payload), len(payload) * len(labels))
     found = []
     for name, field in payload.items():
