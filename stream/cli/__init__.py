@@ -7,7 +7,7 @@ import typer
 
 from bearingwatch.models.errors import InputError
 
-from . import backtesting, files, inspection, live, prognosis, simulated, training, work_orders
+from . import backtesting, dead_letters, files, inspection, live, prognosis, simulated, training, work_orders
 from .terminal import complain
 
 app = typer.Typer(
@@ -30,6 +30,7 @@ for command in (
     live.worker,
     live.alarms,
     live.status,
+    dead_letters.dead_letters,
     work_orders.maintenance,
     work_orders.retire,
     live.rescore,

@@ -1,22 +1,57 @@
-"""The command that shows how files are read."""
+"""The command that shows how files, or the samples topic's messages, are read."""
 
+import os
 import sys
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
+from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.timegrid import as_text
 
-from .options import ConfigFile, Files, read, settings
+from .options import ConfigFile, read, settings
 from .terminal import say, table
+
+_LAST = 10_000
 
 
 def inspect(
-    files: Files,
+    files: Annotated[
+        list[Path] | None,
+        Argument(metavar="FILE", help="SCADA as CSV, JSON Lines, Parquet or xlsx; gzip, zip or a folder."),
+    ] = None,
+    kafka: Annotated[
+        str | None,
+        Option(metavar="HOST:PORT", help="Look at the samples topic on these brokers, not at files."),
+    ] = None,
+    last: Annotated[
+        int | None, Option(metavar="N", min=1, help=f"How many of the topic's messages. [default: {_LAST}]")
+    ] = None,
+    models: Annotated[
+        Path | None, Option(metavar="DIR", help="Accept only these models' turbines, as the worker does.")
+    ] = None,
     config: ConfigFile = None,
     csv: Annotated[bool, Option("--csv", help="Print the rows as they were read.")] = False,
 ) -> None:
-    """Show how the files are read, and what they hold."""
+    """Show how files, or the samples topic's last messages, are read, and what they hold."""
+    if files:
+        if kafka or last or models:
+            raise InputError("--kafka, --last and --models are for the samples topic; give them or files")
+        _inspect_files(files, config, csv)
+        return
+    from .topic_inspection import inspect_topic
+
+    # The variable is read here, and not by the option, since it must not clash with files.
+    chosen = settings(config, {"kafka.servers": kafka or os.environ.get("BEARINGWATCH_KAFKA") or None})
+    if csv or not chosen.kafka.servers:
+        raise InputError(
+            "name the files to inspect" + ("" if csv else ", or the brokers with --kafka HOST:PORT")
+        )
+    inspect_topic(chosen, last or _LAST, models)
+
+
+def _inspect_files(files: list[Path], config: Path | None, csv: bool) -> None:
     from ..scada.files.readiness import readiness
     from ..scada.files.survey import as_rows, survey
     from ..scada.files.writer import print_csv

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import UTC, date, datetime, timedelta, timezone, tzinfo
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from bearingwatch.models.series.timegrid import DAY_S, EARLIEST_S
+from bearingwatch.models.series.timegrid import DAY_S, EARLIEST_S, SLOT_S
 
 ORDERS = ("dmy", "mdy", "ymd")
 # Splits a stamp in lower case. Arrow runs it too, so it keeps to the syntax that RE2 shares.
@@ -115,6 +115,11 @@ def _parse_text(text: str, date_order: str | None) -> tuple[int, bool] | None:
     if len(days) > 1:
         raise ValueError("needs input.date_order")
     return None if (day := days.pop()) is None else (day * DAY_S + clock[0], clock[1])
+
+
+def fitting_period_s(step_s: float) -> int:
+    """The `input.period` for samples that are this far apart."""
+    return max(period for period in range(1, SLOT_S + 1) if SLOT_S % period == 0 and period <= 1.05 * step_s)
 
 
 def stated_zone(text: str) -> tzinfo | None:

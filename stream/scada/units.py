@@ -68,6 +68,11 @@ def unit_of(signal: str, text: str) -> Unit | None:
     return _BY_SIGNAL.get(signal, _TEMPERATURE).get(_key(text))
 
 
+def canonical_symbol(signal: str) -> str:
+    units = () if signal == "damage_indicator" else _BY_SIGNAL.get(signal, _TEMPERATURE).values()
+    return next((unit.symbol for unit in units if unit.is_canonical), "")
+
+
 def require_unit(signal: str, text: str, where: str) -> Unit:
     if signal == "damage_indicator":
         return Unit(text)

@@ -59,16 +59,27 @@ def _maintenance() -> Json:
 
 
 def _sample() -> Json:
-    name = _TEXT | {"maxLength": MAX_ID_LENGTH}
+    name = {"type": ["string", "integer", "null"], "maxLength": MAX_ID_LENGTH}
+    value = {"type": ["number", "string", "null"], "pattern": r"^[-+]?\d+(\.\d+)?([eE][-+]?\d{1,3})?$"}
+    flag = {"type": ["string", "integer", "boolean", "null"]}
     one = {
         "type": "object",
-        "required": ["turbine", "time"],
-        "properties": {"farm": {"anyOf": [name, {"type": "null"}]}, "turbine": name, "time": _TIME}
-        | {signal: {"type": ["number", "null"]} for signal in SIGNALS},
+        "required": ["time"],
+        "properties": {
+            "farm": name,
+            "turbine": name | {"description": "Without it, the tag or the Kafka key names the turbine."},
+            "time": {"anyOf": [_TIME, {"type": "number", "description": "Since 1970, in s, ms, µs or ns."}]},
+            "quality": flag,
+            "tag": _TEXT | {"description": "With `value`, in place of the signals' own fields."},
+            "value": value,
+        }
+        | dict.fromkeys(SIGNALS, value),
+        "patternProperties": {"_quality$": flag},
     }
     return {
         "title": "Sample",
-        "description": "One sample, or an array of one turbine's, under the canonical names.",
+        "description": "One sample, or an array of any turbines' in any order, under the canonical names. "
+        "The worker also reads the other shapes in docs/messages.md.",
         "oneOf": [one, {"type": "array", "items": one, "minItems": 1, "maxItems": MAX_SAMPLES}],
     }
 
@@ -79,7 +90,9 @@ def _asyncapi(schemas: dict[str, Json]) -> Json:
 
     keyed = {"bindings": {"kafka": {"key": _TEXT | {"description": "The turbine."}}}}
     content_type = CLOUDEVENTS_HEADER[1].decode()
-    origin = dict.fromkeys(("detail", "topic", "partition", "offset", "truncated_from"), _TEXT)
+    origin = dict.fromkeys(
+        ("detail", "farm", "turbine", "topic", "partition", "offset", "truncated_from"), _TEXT
+    )
     channels = {
         "samples": ("receive", keyed | {"payload": schemas["sample"]}),
         "maintenance": ("receive", keyed | {"payload": schemas["maintenance"]}),

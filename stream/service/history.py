@@ -11,14 +11,14 @@ import numpy as np
 
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.merging import Ticked, merge, to_ticks
-from bearingwatch.models.series.signals import DEFAULT_FARM, Readings, TurbineId
+from bearingwatch.models.series.signals import Readings, TurbineId
 
 from ..config import Config
-from ..engine.catalog import MAX_TURBINES, Catalog, UnknownTurbine
 from ..scada.files.reader import FileInfo, Label, Scada, Span
 from ..scada.files.work_orders import WorkOrder
 from ..scada.messages.decoder import SampleDecoder
 from ..scada.messages.outcome import Refused
+from .newcomers import Newcomers
 from .reports import REPORT_HEADER, arrival_s, read_report
 from .topic_reader import open_topic
 
@@ -26,31 +26,6 @@ from .topic_reader import open_topic
 class TopicHistory(NamedTuple):
     scada: Scada
     orders: list[WorkOrder]
-
-
-class _Newcomers(Catalog):
-    """It names a sample's turbine as the worker does, and takes those without a model too."""
-
-    def __init__(self, known: Collection[TurbineId], config: Config) -> None:
-        super().__init__((), config)
-        self._farms = {turbine.farm for turbine in known} or {DEFAULT_FARM}
-        for turbine in known:
-            self.enrol(turbine)
-
-    def resolve(self, farm: str | None, turbine: str) -> TurbineId:
-        try:
-            return super().resolve(farm, turbine)
-        except UnknownTurbine:
-            named = farm or self.config.input.farm
-            farms = {named} if named else self._farms
-            if len(farms) > 1:
-                raise UnknownTurbine(
-                    f"turbine {turbine!r} could be in several farms; name its farm"
-                ) from None
-            if not turbine or len(self.models) >= MAX_TURBINES:
-                raise
-        self.enrol(newcomer := TurbineId(min(farms), turbine))
-        return newcomer
 
 
 def read_history(
@@ -61,7 +36,7 @@ def read_history(
     only: TurbineId | None = None,
 ) -> TopicHistory:
     """`known` are the turbines that have models. With `only`, the others' messages are passed over."""
-    decoder, now_s = SampleDecoder(_Newcomers(known, config)), time.time()
+    decoder, now_s = SampleDecoder(Newcomers(known, config)), time.time()
     packed: defaultdict[TurbineId, bytearray] = defaultdict(bytearray)
     orders, causes, examples, count = list[WorkOrder](), Counter[str](), dict[str, str](), 0
     with open_topic(config, "samples") as topic:

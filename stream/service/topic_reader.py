@@ -1,5 +1,6 @@
 """Reads a whole topic, outside any consumer group, for the commands that only look."""
 
+import heapq
 import time
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
@@ -34,6 +35,19 @@ class TopicReader:
                 heard_at = time.monotonic()
             elif time.monotonic() - heard_at > _PATIENCE_S:
                 raise KafkaTimeoutError(f"{self.name} could not be read to its end")
+
+    def until_now(self) -> Iterator[Record]:
+        """As `so_far`, without what arrives meanwhile. It is for a reader that does not go on to `poll`."""
+        ends = {each.partition: end for each, end in self._consumer.end_offsets(self._partitions).items()}
+        return (record for record in self.so_far() if record.offset < ends[record.partition])
+
+    def last(self, count: int) -> list[Record]:
+        """The newest messages of all partitions together, the oldest of them first."""
+        starts = self._consumer.beginning_offsets(self._partitions)
+        for partition, end in self._consumer.end_offsets(self._partitions).items():
+            # A transaction's marker takes an offset too.
+            self._consumer.seek(partition, max(end - 2 * count, starts[partition]))
+        return heapq.nlargest(count, self.so_far(), lambda record: (record.timestamp, record.offset))[::-1]
 
     def poll(self) -> list[Record]:
         return [record for records in self._consumer.poll(timeout_ms=500).values() for record in records]

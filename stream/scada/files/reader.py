@@ -15,6 +15,7 @@ from bearingwatch.models.series.timegrid import SLOT_S, as_text
 from ...config import Config
 from .. import advice
 from ..names import Names
+from ..stamps import fitting_period_s
 from ..units import unit_of
 from . import doubts
 from .extraction import Extraction
@@ -107,12 +108,9 @@ def period_problem(readings: Readings, period_s: int, exactly: bool = False) -> 
     if step_s > 1.25 * SLOT_S:
         return f"has a row every {step_s} s; the detectors need one every 10 minutes"
     if step_s < 0.75 * period_s or (exactly and step_s > 1.25 * period_s):
-        fitting = max(
-            period for period in range(1, SLOT_S + 1) if SLOT_S % period == 0 and period <= 1.05 * step_s
-        )
         return (
             f"has a row every {step_s} s, and input.period is {period_s} s. "
-            f'Set period = "{fitting}s" under [input].'
+            f'Set period = "{fitting_period_s(step_s)}s" under [input].'
         )
     return None
 
