@@ -19,7 +19,11 @@ _POM = f"""<project>
   <groupId>bearingwatch</groupId><artifactId>broker</artifactId><version>1</version>
   <dependencies>
     <dependency>
-      <groupId>org.apache.kafka</groupId><artifactId>kafka_2.13</artifactId><version>{KAFKA_VERSION}</version>
+      <groupId>org.apache.kafka</groupId><artifactId>{{artifact}}</artifactId><version>{KAFKA_VERSION}</version>
+    </dependency>
+    <dependency>
+      <groupId>org.apache.kafka</groupId><artifactId>kafka-clients</artifactId>
+      <version>{KAFKA_VERSION}</version>
     </dependency>
     <dependency>
       <groupId>org.slf4j</groupId><artifactId>slf4j-simple</artifactId><version>1.7.36</version>
@@ -57,11 +61,11 @@ def made_once(folder, fill):
     return folder
 
 
-def kafka_jars():
-    """Kafka's jars, fetched from Maven Central once into the user's cache."""
+def kafka_jars(artifact="kafka_2.13"):
+    """The jars of the broker, or of another part of Kafka, fetched from Maven Central once into a cache."""
 
     def fetch(jars):
-        (jars.parent / "pom.xml").write_text(_POM)
+        (jars.parent / "pom.xml").write_text(_POM.format(artifact=artifact))
         command = [require("mvn", "maven"), "-q", "-B", "dependency:copy-dependencies"]
         done = subprocess.run(
             [*command, f"-DoutputDirectory={jars.name}"], cwd=jars.parent, capture_output=True, text=True
@@ -70,7 +74,7 @@ def kafka_jars():
             raise Unavailable(f"Maven could not fetch Kafka: {done.stdout[-500:]}")
 
     cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
-    return made_once(cache / "bearingwatch" / f"kafka-{KAFKA_VERSION}", fetch)
+    return made_once(cache / "bearingwatch" / f"{artifact.partition('_')[0]}-{KAFKA_VERSION}", fetch)
 
 
 class Server:
