@@ -5,7 +5,7 @@ RUN python -m venv /opt/bearingwatch
 WORKDIR /source
 COPY . .
 # No extras: torch is only for training the prognosis, and the worker never imports it.
-RUN /opt/bearingwatch/bin/pip install --no-cache-dir .
+RUN /opt/bearingwatch/bin/pip install --no-cache-dir ".[avro]"
 
 FROM python:3.11.14-slim-trixie
 # A new volume takes the owner of the folder that it is mounted on.

@@ -158,6 +158,16 @@ groups:
       summary: Readings of {{ $labels.farm }}/{{ $labels.turbine }} have been refused in the last hour
       description: Run `bearingwatch dead-letters --turbine` with its id, which shows the causes.
       runbook: docs/runbook.md#readingslost
+  - alert: FeedNotRecognised
+    expr: sum(increase(bearingwatch_unused_readings_total[30m])) > 0 unless sum(increase(bearingwatch_samples_total[30m]))
+      > 0
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: Readings arrive, and none of them is a known signal
+      description: Run `bearingwatch inspect --kafka`, which lists their names and what to set.
+      runbook: docs/runbook.md#feednotrecognised
   - alert: ReportIgnored
     expr: sum(increase(bearingwatch_unknown_alarm_reports_total[1h])) > 0
     for: 0s

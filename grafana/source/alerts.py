@@ -173,6 +173,16 @@ ALERTS = (
         panel="Lost readings",
     ),
     Alert(
+        "FeedNotRecognised",
+        "warning",
+        "sum(increase(bearingwatch_unused_readings_total[30m])) > 0 "
+        "unless sum(increase(bearingwatch_samples_total[30m])) > 0",
+        pending="15m",
+        summary="Readings arrive, and none of them is a known signal",
+        first_step="Run `bearingwatch inspect --kafka`, which lists their names and what to set.",
+        panel="Readings passed over",
+    ),
+    Alert(
         "ReportIgnored",
         "warning",
         "sum(increase(bearingwatch_unknown_alarm_reports_total[1h])) > 0",

@@ -1,6 +1,8 @@
 """Commands that talk to Kafka and Redis."""
 
 import sys
+from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -21,9 +23,14 @@ def publish(
     since: Since = None,
     until: Until = None,
     speed: Annotated[float | None, Option(metavar="X", help="X times real time. [default: flat out]")] = None,
+    models: Annotated[
+        Path | None,
+        Option(metavar="DIR", envvar="BEARINGWATCH_MODELS", help="To warn of turbines that have no model."),
+    ] = None,
     config: ConfigFile = None,
 ) -> None:
-    """Send files to the samples topic, in time order."""
+    """Send files to the samples topic, in time order, and say what the workers will refuse."""
+    from ..offline.model_files import load_catalog
     from ..service.publish import publish as send
 
     if speed is not None and not speed > 0:
@@ -31,7 +38,12 @@ def publish(
     chosen = settings(config, {"kafka.servers": kafka})
     scada = read(files, chosen, since, until)
     total, tick = sum(map(len, scada.turbines.values())), ticker("publishing")
-    sent = send(scada, chosen, speed, lambda so_far: tick(f"{so_far:,} of {total:,} samples"))
+    # The variable may name a folder that only the workers have.
+    catalog = load_catalog(models, chosen) if models and models.is_dir() else None
+    if models and not catalog:
+        complain("warning", f"{models} is no folder, so turbines without a model are not looked for")
+    warn = partial(complain, "warning")
+    sent = send(scada, chosen, speed, lambda so_far: tick(f"{so_far:,} of {total:,} samples"), catalog, warn)
     say(f"Sent {sent:,} samples to {chosen.topic('samples')}")
 
 

@@ -5,12 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.timegrid import as_text
 
 from ..config import Config
 from ..offline.model_files import load_catalog
-from ..scada.messages.outcome import RegistryUnavailable
 from ..scada.messages.pace import paces
 from ..scada.messages.survey import FeedSurvey
 from ..scada.units import canonical_symbol
@@ -30,11 +28,8 @@ def inspect_topic(config: Config, count: int, models: Path | None) -> None:
     if not records:
         say(f"{topic.name} has no samples yet.")
         return
-    try:
-        for record in records:
-            survey.add(record.key, record.value, arrival_s(record, time.time()) + config.input.max_clock_skew)
-    except RegistryUnavailable as error:
-        raise InputError(str(error)) from None
+    for record in records:
+        survey.add(record.key, record.value, arrival_s(record, time.time()) + config.input.max_clock_skew)
     say(f"{topic.name}: the last {counted(len(records), 'message')}")
     show(survey)
     if not models:

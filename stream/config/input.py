@@ -39,6 +39,11 @@ class Input(Section, frozen=True):
     def backlog_s(self) -> int:
         return max(self.max_backlog, self.allowed_lateness)
 
+    @property
+    def near_s(self) -> int:
+        """How far ahead of its turbine's clock a time is believed at once."""
+        return max(self.allowed_lateness, 3600)
+
     def __post_init__(self) -> None:
         if not self.period or SLOT_S % self.period:
             raise ValueError(f"period is {self.period} s; it must divide 10 minutes")

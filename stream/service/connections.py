@@ -1,8 +1,6 @@
 """Addresses, TLS and credentials, the same for every Kafka and Redis client."""
 
 import re
-import ssl
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -16,6 +14,7 @@ from bearingwatch.models.errors import InputError
 
 from .. import config
 from ..config.sources import secret
+from ..config.tls import tls_context
 
 _REDIS_TIMEOUT_S = 10
 
@@ -35,7 +34,7 @@ def kafka_options(settings: config.Kafka) -> dict[str, Any]:
         "security_protocol": settings.security_protocol,
     }
     if settings.security_protocol.endswith("SSL"):
-        options["ssl_context"] = _tls("kafka", settings)
+        options["ssl_context"] = tls_context("kafka", settings)
     elif settings.ca_file or settings.cert_file:
         raise InputError("kafka.ca_file and kafka.cert_file need kafka.security_protocol SSL or SASL_SSL")
     if settings.security_protocol.startswith("SASL"):
@@ -61,7 +60,7 @@ async def connect_redis(settings: config.Redis) -> Redis:
     if password := secret("redis", settings.password_file):
         options["password"] = password
     if settings.url.startswith("rediss:"):
-        _tls("redis", settings)
+        tls_context("redis", settings)
         options |= {
             "ssl_ca_certs": settings.ca_file,
             "ssl_certfile": settings.cert_file,
@@ -81,18 +80,3 @@ async def connect_redis(settings: config.Redis) -> Redis:
         where = url.netloc.rpartition("@")[2] or url.path
         raise InputError(f"cannot use Redis at {where}: {error}") from None
     return client
-
-
-def _tls(section: str, settings: config.Kafka | config.Redis) -> ssl.SSLContext:
-    files = {key: getattr(settings, key) for key in ("ca_file", "cert_file", "key_file")}
-    for key, path in files.items():
-        if path and not Path(path).is_file():
-            raise InputError(f"{section}.{key}: there is no file {path}")
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-        if settings.cert_file:
-            context.load_cert_chain(settings.cert_file, settings.key_file, password="")
-    except OSError as error:
-        given = ", ".join(f"{section}.{key}" for key, path in files.items() if path)
-        raise InputError(f"{given}: not usable PEM files ({error})") from None
-    return context

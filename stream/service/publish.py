@@ -12,19 +12,30 @@ from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.timegrid import as_text
 
 from ..config import Config
+from ..engine.catalog import Catalog
 from ..events import Maintenance
 from ..scada.files.reader import Scada, require_period
 from ..scada.names import Names
+from .foresight import refusals_ahead
 from .outbox import Outgoing, Relay
 from .topics import ensure_topics
 
 _GROUP = 10_000
 
 
-def publish(scada: Scada, config: Config, speed: float | None, on_progress: Callable[[int], None]) -> int:
+def publish(
+    scada: Scada,
+    config: Config,
+    speed: float | None,
+    on_progress: Callable[[int], None],
+    models: Catalog | None = None,
+    warn: Callable[[str], None] = lambda _: None,
+) -> int:
     """Send each row as one message, all turbines together in time order. Returns how many Kafka took."""
     require_period(scada, config)
     ensure_topics(config)
+    for text in refusals_ahead(scada, config, models):
+        warn(text)
     return asyncio.run(_send(_paced(scada, config, speed), config, on_progress))
 
 

@@ -92,6 +92,8 @@ def test_grafana_finds_its_dashboards_and_prometheus():
 
 def test_the_image_is_not_root_and_has_no_torch():
     assert int(dict(image_instructions())["USER"]) > 0
-    assert re.findall(r"pip install .* (\S+)$", (ROOT / "Dockerfile").read_text(), re.MULTILINE) == ["."]
+    assert re.findall(r"pip install .* (\S+)$", (ROOT / "Dockerfile").read_text(), re.MULTILINE) == [
+        '".[avro]"'
+    ]
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     assert not [name for name in project["dependencies"] if "torch" in name]

@@ -74,6 +74,13 @@ STORIES = {
         {lost_at(): "_x10 600+60x10 1200x19 stale", lost_at(instance="b"): "_x40 1200x60"},
         {9: {}, 11: {"ReadingsLost": T1}, 45: {"ReadingsLost": T1}, 81: {}},
     ),
+    "a gateway sends only unknown tags, until their names are set": Story(
+        {
+            series("bearingwatch_unused_readings_total"): "0+100x90",
+            series("bearingwatch_samples_total", outcome="accepted"): "0x40 1+1x50",
+        },
+        {10: {}, 20: {"FeedNotRecognised": {}}, 45: {}},
+    ),
     "a report names an unknown alarm": Story(
         {series("bearingwatch_unknown_alarm_reports_total"): "0x9 1x90"},
         {9: {}, 11: {"ReportIgnored": {}}, 75: {}},

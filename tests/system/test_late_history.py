@@ -7,6 +7,8 @@ import msgspec
 import numpy as np
 
 from bearingwatch.models import bundle
+from bearingwatch.models.series.signals import SIGNALS
+from bearingwatch.stream.scada.files.writer import write_parquet
 from tests.support import untidy
 from tests.support.farm import between, heated
 from tests.support.rig import eventually
@@ -37,14 +39,19 @@ def test_from_a_backlog_to_its_retirement(new_rig, farm, tmp_path):
     await_last_day()
     assert events("bearing") == []
 
-    send(0, 28)
+    history = {name: between(readings, 0, farm.day(28)), name._replace(turbine="T99"): readings[:5]}
+    write_parquet(tmp_path / "history.parquet", history.items(), SIGNALS[:-1])
+    warned = rig.run("publish", tmp_path / "history.parquet", "--models", rig.models).stderr
+    too_old = between(readings, 0, readings.time_s[-1] - 10 * 86_400)
+    assert f"T01: {len(too_old):,} samples from before 2024-01-28T11:50:00Z will be refused as late" in warned
+    assert "5 samples will be refused: turbine 'T99' has no model" in warned
     (ticket,) = eventually(
         lambda: [e for e in events("bearing") if e["data"]["severity"] != "watch"] or False
     )
     assert "2024-01-28" < ticket["time"] < "2024-02-05"
-    detail = dict(rig.records("dead_letters")[0].headers)["detail"].decode()
+    letters = [dict(each.headers) for each in rig.records("dead_letters")]
+    detail = next(each["detail"] for each in letters if each["cause"] == b"late").decode()
     assert "over 10 days behind" in detail and "input.max_backlog" in detail and "rescore" in detail
-    too_old = between(readings, 0, readings.time_s[-1] - 10 * 86_400)
     assert worker.metric("lost_readings_total", cause="late") == np.count_nonzero(~np.isnan(too_old.values))
 
     def rescore():

@@ -566,6 +566,43 @@ groups:
       runbook: docs/runbook.md#readingslost
       __dashboardUid__: bearingwatch-pipeline
       __panelId__: '13'
+  - uid: bearingwatch-feednotrecognised
+    title: FeedNotRecognised
+    condition: B
+    data:
+    - refId: A
+      datasourceUid: bearingwatch-prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: A
+        expr: sum(increase(bearingwatch_unused_readings_total[30m])) > 0 unless sum(increase(bearingwatch_samples_total[30m]))
+          > 0
+        instant: true
+        range: false
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        refId: B
+        type: math
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+    dashboardUid: bearingwatch-pipeline
+    panelId: 14
+    noDataState: OK
+    execErrState: KeepLast
+    for: 15m
+    labels:
+      severity: warning
+    annotations:
+      summary: Readings arrive, and none of them is a known signal
+      description: Run `bearingwatch inspect --kafka`, which lists their names and what to set.
+      runbook: docs/runbook.md#feednotrecognised
+      __dashboardUid__: bearingwatch-pipeline
+      __panelId__: '14'
   - uid: bearingwatch-reportignored
     title: ReportIgnored
     condition: B

@@ -16,8 +16,6 @@ from ...config import Input
 from .archive import END
 from .state import TurbineState
 
-_MIN_NEAR_S = 3600
-
 
 class Verdict(IntEnum):
     ACCEPTED = 0  # at least one of the row's readings is used
@@ -50,7 +48,7 @@ class Taken(NamedTuple):
 def take(settings: Input, state: TurbineState, batch: Readings, pages: list[int]) -> Taken:
     """`pages` must have those of the batch's ticks."""
     archive, period_s, scored_until = state.archive, settings.period, state.progress.align.next_tick
-    ticks, near = to_ticks(batch.time_s, period_s), max(settings.allowed_lateness, _MIN_NEAR_S) // period_s
+    ticks, near = to_ticks(batch.time_s, period_s), settings.near_s // period_s
     clocks = state.clock.follow(ticks, archive.recent.ticks, near, SLOT_S // period_s)
     kept_from = archive.openings[0] if archive.openings else scored_until
     late = ticks < np.maximum(clocks[:-1] - settings.backlog_s // period_s, kept_from)

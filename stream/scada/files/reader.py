@@ -12,7 +12,7 @@ from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.signals import Readings
 from bearingwatch.models.series.timegrid import SLOT_S, as_text
 
-from ...config import Config
+from ...config import Config, Input
 from .. import advice
 from ..names import Names
 from ..stamps import fitting_period_s
@@ -97,13 +97,15 @@ def read_scada(paths: Sequence[Path], config: Config, span: Span | None = None) 
 def require_period(scada: Scada, config: Config, exactly: bool = False) -> None:
     """Refuse data whose rate is not the configured one: most of it would be dropped, or invented."""
     for label, readings in scada.turbines.items():
-        if problem := period_problem(readings, config.input.period, exactly):
+        if problem := period_problem(readings, config.input, exactly):
             raise InputError(f"{label} {problem}")
 
 
-def period_problem(readings: Readings, period_s: int, exactly: bool = False) -> str | None:
-    step_s = usual_step_s(readings)
-    if step_s is None or (step_s > period_s and len(readings) <= _ROWS_FOR_A_STEP):
+def period_problem(readings: Readings, settings: Input, exactly: bool = False) -> str | None:
+    step_s, period_s = usual_step_s(readings), settings.period
+    if step_s is None or period_s < step_s <= period_s + settings.hold:
+        return None
+    if step_s > period_s and len(readings) <= _ROWS_FOR_A_STEP:
         return None
     if step_s > 1.25 * SLOT_S:
         return f"has a row every {step_s} s; the detectors need one every 10 minutes"

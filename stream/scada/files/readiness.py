@@ -20,7 +20,7 @@ _OTHER_TARGETS = ("bearing_de_temp", "bearing_nde_temp", "gearbox_bearing_temp",
 
 def readiness(readings: Readings, config: Config) -> Iterator[str]:
     """A few lines for each component."""
-    if problem := period_problem(readings, config.input.period):
+    if problem := period_problem(readings, config.input):
         yield f"No detector can be fed: the turbine {problem}"
         return
     signals = config.signals()

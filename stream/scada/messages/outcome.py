@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
+from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.signals import TurbineId
 
 Cause = Literal[
@@ -31,8 +32,8 @@ class Refused(Exception):
         self.cause, self.detail, self.turbine, self.readings = cause, detail, turbine, readings
 
 
-class RegistryUnavailable(OSError):
-    """The message may well be sound, so it is to be tried again and is no dead letter."""
+class RegistryUnavailable(InputError, OSError):
+    """The message may well be sound, so it is no dead letter: a worker tries again, and a command stops."""
 
 
 class Decoded(NamedTuple):

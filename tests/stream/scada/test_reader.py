@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.stream.config import Config
+from bearingwatch.stream.config import Config, Input, Seconds
 from bearingwatch.stream.scada.files.formats import delimited, text
 from bearingwatch.stream.scada.files.reader import Span, require_period
 
@@ -242,6 +242,13 @@ def test_another_rate_than_the_period_is_refused(read, step_s, cause):
     scada = read("turbine,time,power\n" + "".join(f"T,{MARCH + n * step_s},1\n" for n in range(20)))
     with pytest.raises(InputError, match=cause):
         require_period(scada, Config())
+
+
+def test_a_file_of_changes_may_have_steps_up_to_its_hold(read):
+    scada = read("turbine,time,power\n" + "".join(f"T,{MARCH + n * 1800},1\n" for n in range(20)))
+    require_period(scada, Config(input=Input(hold=Seconds(1200))), exactly=True)
+    with pytest.raises(InputError, match="every 1800 s"):
+        require_period(scada, Config(input=Input(hold=Seconds(600))))
 
 
 def test_damaged_files_give_data_or_a_cause(read):
