@@ -94,7 +94,7 @@ class DaySummary(Struct, frozen=True, tag="day.2"):
     # Float32 means, cleaned and not filled: 24 rows of the canonical signals and then the extra ones.
     hours: bytes
     components: dict[str, ComponentDay]
-    rescored: bool = False  # by order of the operator, so it takes the place of any other of its day
+    rescored: bool = False  # by a new model or by `rescore`, so it takes the place of any other of its day
 
     @property
     def readings(self) -> int:

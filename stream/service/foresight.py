@@ -40,9 +40,9 @@ def refusals_ahead(scada: Scada, config: Config, models: Catalog | None) -> Iter
         oldest_s = clocks_s.get(turbine, 0) - config.input.backlog_s
         if late := int(np.count_nonzero(readings.time_s < oldest_s)):
             yield (
-                f"{label}: {late:,} samples from before {as_text(oldest_s)} will be refused as late, as "
-                f"the topic has samples up to {as_text(clocks_s[turbine])} (input.max_backlog). If they are new, "
-                "run `bearingwatch rescore` for this turbine afterwards"
+                f"{label}: {late:,} samples from before {as_text(oldest_s)} will be refused as late, "
+                f"as the topic has samples up to {as_text(clocks_s[turbine])} (input.max_backlog). "
+                "If they are new, run `bearingwatch rescore` for this turbine afterwards"
             )
 
 

@@ -4,9 +4,6 @@ from collections.abc import Iterable
 
 from bearingwatch.models.series.signals import TurbineId
 
-# A preview takes some milliseconds, and the live feed waits meanwhile.
-_AT_ONCE = 20
-
 
 class Reminders:
     """Both tables are in the order of their times."""
@@ -20,11 +17,11 @@ class Reminders:
         if late:
             self._stale_at.setdefault(turbine, now)
 
-    def due(self, now: float, grace_s: float, silence_s: float) -> dict[TurbineId, bool]:
-        """Those that had a late reading a grace ago, or have fallen silent; and whether the latter."""
-        due: dict[TurbineId, bool] = {}
-        for times, wait_s, silent in ((self._stale_at, grace_s, False), (self._heard_at, silence_s, True)):
-            while times and len(due) < _AT_ONCE and now - times[first := next(iter(times))] >= wait_s:
+    def next_due(self, now: float, grace_s: float, silence_s: float) -> tuple[TurbineId, bool] | None:
+        """One that has fallen silent or had a late reading a grace ago, and whether the former."""
+        for times, wait_s, silent in ((self._heard_at, silence_s, True), (self._stale_at, grace_s, False)):
+            if times and now - times[first := next(iter(times))] >= wait_s:
                 del times[first]
-                due[first] = silent
-        return due
+                self._stale_at.pop(first, None)
+                return first, silent
+        return None

@@ -12,7 +12,7 @@ from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import DAY_S, NEVER
 
 from ..engine.catalog import Catalog
-from ..engine.packing import pack
+from ..engine.packing import pack, unpack
 from ..engine.records import FarmInput
 from ..engine.turbine import stage as turbine
 from ..engine.turbine.archive import Archive
@@ -31,6 +31,8 @@ from .sorting import Parcel, Post, Sorted, refusals_of, sort
 from .store import PartitionKey, Snapshot, Store
 
 FORWARDED_HEADER = "bearingwatch-forwarded-from"
+# The live feed waits for previews, so no more are begun after this long.
+_PREVIEWS_S = 0.2
 
 
 @dataclass(slots=True)
@@ -75,15 +77,18 @@ class TurbineTable:
         now, grace_s = time.monotonic(), catalog.config.alarms.farm_grace
         lateness_s, messages = catalog.config.input.allowed_lateness, list[Outgoing]()
         today = int(time.time() - lateness_s) // DAY_S
-        for name, silent in self._reminders.due(now, grace_s, max(lateness_s, grace_s)).items():
+        while time.monotonic() - now < _PREVIEWS_S and (
+            due := self._reminders.next_due(now, grace_s, max(lateness_s, grace_s))
+        ):
+            name, silent = due
             state, until_day = self.states[name], today if silent else NEVER
             if silent and state.clock_s // DAY_S >= today:
-                self._reminders.heard(name, False, now)  # to ask again, once its day is over
+                self._reminders.heard(name, False, time.monotonic())  # to ask again, once its day is over
             if name in catalog.models and turbine.has_preview(catalog, state, until_day):
-                await self._fetch(name, state, turbine.shelf_keys(catalog, name, state, None))
-                days = turbine.preview(catalog, name, state, until_day)
+                conform(catalog, draft := unpack(pack(state), TurbineState))
+                await self._fetch(name, draft, turbine.shelf_keys(catalog, name, draft, None))
+                days = turbine.preview(catalog, name, draft, until_day)
                 messages += to_days_topic(name.farm, days, self._farm_partitions)
-                state.archive.shelf = {}
         return messages
 
     def _keep_own(self, work: _Work, chunk: Sorted) -> dict[TurbineId, Post]:

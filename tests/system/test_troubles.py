@@ -40,7 +40,7 @@ def test_a_troubled_farm_equals_replay_and_its_blind_turbine_shows_as_blind(rig,
     rig.run("maintenance", "bearing-replaced", "T01", "--time", time, "--alarm-id", "mistyped")
     eventually(lambda: worker.metric("unknown_alarm_reports_total") == 1)
     assert "no episode has the id 'mistyped'" in worker.log
-    assert "unknown_alarms: 1" in rig.run("status").stdout
+    assert "unknown alarms: 1" in rig.run("status").stdout
     assert open_episodes(rig.tables().farms["simulated"]) == before
 
 

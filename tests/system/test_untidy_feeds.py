@@ -22,9 +22,10 @@ from tests.support.servers import Redis
 # By file, the time of its one overheat event.
 OVERHEATS = {
     **dict.fromkeys(("split-two-messages", "one-field-per-message", "tag-value-rows"), "01T12:10"),
-    **dict.fromkeys(("nan", "numbers-as-strings", "telegraf-json", "daily-batch-newest-first"), "01T12:10"),
+    **dict.fromkeys(("nan", "numbers-as-strings", "daily-batch-newest-first"), "01T12:10"),
     **dict.fromkeys(
-        ("turbine-only-in-key", "opcua-pubsub-json", "sparkplug-json", "connect-envelope"), "01T12:40"
+        ("turbine-only-in-key", "opcua-pubsub-json", "sparkplug-json", "telegraf-json", "connect-envelope"),
+        "01T12:40",
     ),
     "outage-live-first": "02T21:30",
     "one-wrong-date-ahead": "01T12:20",

@@ -93,15 +93,15 @@ class Judge:
         for component in sorted(self.state.revised):
             self._refold(component)
 
-    def retire(self, event: Maintenance) -> None:
+    def retire(self, report: FieldReport) -> None:
+        event = report.event
         member, turbine = self.state.members[event.turbine], TurbineId(self.farm, event.turbine)
         for component, book in member.logbooks.items():
             subject = self.catalog.subject(turbine, component, book.model_version)
             self.output.alarms += filter(
                 None, (subject.answer(each, event) for each in book.episodes.open.values())
             )
-        later = [each.day for each in member.waiting if isinstance(each, DaySummary)]
-        member.logbooks, member.retired_day = {}, min(later) - 1 if later else member.reported_day
+        member.logbooks, member.retired_day = {}, report.day
         self.output.changed.add(event.turbine)
 
     def maintain(self, report: FieldReport) -> None:

@@ -109,6 +109,6 @@ class _Run:
         while member.waiting and isinstance(event := member.waiting[0], FieldReport):
             del member.waiting[0]
             if event.event.kind == "retired":
-                self.judge.retire(event.event)
+                self.judge.retire(event)
             else:
                 self.judge.maintain(event)

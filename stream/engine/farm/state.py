@@ -46,15 +46,15 @@ class Logbook(Struct):
         what the day's episodes were decided on.
         """
         day, pages = part.record.day, self.ledger.pages
-        if not pages or day < oldest_kept(max(pages)):
+        if day < oldest_kept(max(pages, default=self.standing.day)):
             return False
         if (old := self.ledger.entry(day)) is None:
             # A standing from format 1 has days in it that the ledger never had.
-            opening = unpack(next(iter(pages.values())).opening, Standing)
+            opening = next((unpack(page.opening, Standing) for page in pages.values()), self.standing)
             return day > opening.day or part.model_version != opening.model_version
-        if rescored or old.model_version == part.model_version:
-            return rescored or part.record.readings >= old.record.readings
-        return part.record.readings > old.record.readings > 0
+        return rescored or (
+            old.model_version == part.model_version and part.record.readings >= old.record.readings
+        )
 
     def turn_to(self, model_version: str) -> None:
         """Before each record is judged."""
@@ -82,12 +82,12 @@ class Member(Struct):
     waiting: list[DaySummary | FieldReport] = []
     logbooks: dict[str, Logbook] = {}  # by component
     maintenance_seen: list[str] = []
-    retired_day: int | None = None  # the last that it had reported by then
+    retired_day: int | None = None  # the last day of its samples by then
     format: int = 2
 
     @property
     def is_retired(self) -> bool:
-        return self.retired_day == self.reported_day
+        return self.retired_day is not None and self.retired_day >= self.reported_day
 
 
 class FarmState(Struct):

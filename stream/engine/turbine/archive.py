@@ -48,13 +48,15 @@ class Archive(msgspec.Struct):
     def pages_between(self, start: int, stop: int) -> list[int]:
         return self.pages[bisect_right(self.pages, start - self.page_ticks) : bisect_left(self.pages, stop)]
 
-    def pages_of(self, ticks: Ints) -> list[int]:
-        sealed = ticks[ticks < self.sealed_until]
-        return (
-            sorted({*(sealed - sealed % self.page_ticks).tolist()}.intersection(self.pages))
-            if len(sealed)
-            else []
-        )
+    def pages_around(self, ticks: Ints, before: int, after: int) -> list[int]:
+        """Those that have a tick from so many `before` one of these to so many `after` it."""
+        ticks = np.sort(ticks[ticks < self.sealed_until + before])
+        if not len(ticks):
+            return []
+        pages = np.array(self.pages_between(ticks[0] - before, ticks[-1] + after + 1), np.int64)
+        return pages[
+            ticks.searchsorted(pages + self.page_ticks + before) > ticks.searchsorted(pages - after)
+        ].tolist()
 
     def read(self, pages: Iterable[int]) -> Ticked:
         """These pages, and the recent rows."""

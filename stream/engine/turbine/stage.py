@@ -7,6 +7,7 @@ gives the result of that pass sooner.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import msgspec
 import numpy as np
@@ -23,7 +24,7 @@ from ..records import DaySummary, FieldReport
 from .advancing import advance, scores_under
 from .archive import END, OPENING_EVERY_S, opening_key, page_key
 from .intake import Loss, ready_until, take
-from .overheat import Overheat, OverheatState, reach_s
+from .overheat import Overheat, OverheatState, look_s
 from .state import Guard, Progress, TurbineState
 
 _MAX_AWAITED = 16
@@ -58,6 +59,18 @@ class TurbineOutput:
         )
 
 
+class _News(NamedTuple):
+    """Which of the days that scoring sums up the farm stage is to get."""
+
+    first_day: int = NEVER
+    # They were another model's. All of them change over, or the evidence would start anew at each.
+    rescored: bool = False
+
+    def of(self, days: list[DaySummary]) -> list[DaySummary]:
+        days = [day for day in days if day.day >= self.first_day]
+        return [msgspec.structs.replace(day, rescored=True) for day in days] if self.rescored else days
+
+
 def step(
     catalog: Catalog, turbine: TurbineId, state: TurbineState, batch: Readings, *, in_order: bool = False
 ) -> TurbineOutput:
@@ -85,18 +98,16 @@ def step(
             _guard(state, model).overheat, taken.known, taken.news, taken.clocks
         )
 
-    until, first_day = ready_until(settings, state), NEVER
+    until, news = ready_until(settings, state), _News()
     if state.stale_from is not None and until * settings.period // DAY_S > state.progress.open_day:
-        first_day = _go_back(catalog, state)
+        news = _go_back(catalog, turbine, state)
     days = _score(catalog, turbine, state, until)
     keep_from = until
     if archive.openings:
         keep_from = archive.opening_before(min(state.stale_from or END, _oldest_tick(catalog, state)))
         archive.keep_openings(keep_from, END)
-    archive.seal(until - 1, keep_from - _reach(catalog))
-    return TurbineOutput(
-        taken.verdicts, [day for day in days if day.day >= first_day], alarms, taken.losses, taken.late
-    )
+    archive.seal(until - 1, keep_from - look_s(catalog.config)[0] // settings.period)
+    return TurbineOutput(taken.verdicts, news.of(days), alarms, taken.losses, taken.late)
 
 
 def preview(
@@ -110,9 +121,9 @@ def preview(
     if not has_preview(catalog, state, until_day):
         return []
     draft = unpack(pack(state), TurbineState)
-    until, first_day = draft.progress.align.next_tick, NEVER
+    until, news = draft.progress.align.next_tick, _News()
     if draft.stale_from is not None:
-        first_day = _go_back(catalog, draft)
+        news = _go_back(catalog, turbine, draft)
     days = _score(catalog, turbine, draft, until)
     # A day that had been summed up does not wait again, whatever a late reading has left unsettled.
     until_day = max(until_day, state.progress.open_day, draft.progress.open_day)
@@ -120,7 +131,7 @@ def preview(
         far = (max(until_day * DAY_S, state.clock_s) + settings.max_gap + 2 * SLOT_S) // settings.period
         rest = draft.archive.between(until, state.clock.tick + 1)
         days += advance(catalog, turbine, draft.progress, rest, far)
-    return [day for day in days if first_day <= day.day < until_day]
+    return [day for day in news.of(days) if day.day < until_day]
 
 
 def has_preview(catalog: Catalog, state: TurbineState, until_day: int) -> bool:
@@ -159,9 +170,8 @@ def shelf_keys(
 def maintain(catalog: Catalog, state: TurbineState, event: Maintenance) -> TurbineOutput:
     """Apply an event whose turbine and component are known. A repeat does nothing."""
     model = catalog.model(TurbineId(event.farm or "", event.turbine), event.component)
-    if event.time_s <= state.retired_s or not FieldReport(event).is_new_to(
-        _guard(state, model).maintenance_seen
-    ):
+    is_over = state.is_retired or event.time_s <= state.retired_s
+    if is_over or not FieldReport(event).is_new_to(_guard(state, model).maintenance_seen):
         return TurbineOutput(_NO_VERDICTS, [], [])
     scores_under(model, state.progress)
     # It takes effect now, as the turbine may be silent. If older samples are still to come, as in a
@@ -190,20 +200,10 @@ def _pages_for(catalog: Catalog, turbine: TurbineId, state: TurbineState, batch:
     """Those that the batch's readings belong in, and those that the overheat check looks through."""
     archive = state.archive
     ticks = to_ticks(batch.time_s, archive.period_s)
-    ticks = ticks[ticks >= _oldest_tick(catalog, state)]
-    if not len(ticks):
-        return []
     models = catalog.models[turbine]
-    if any(
-        Overheat(catalog, each).is_alert(_seen(state, each), batch.values, state.clock_s) for each in models
-    ):
-        return archive.pages_between(min(int(ticks.min()), state.clock.tick) - _reach(catalog), END)
-    return archive.pages_of(ticks)
-
-
-def _reach(catalog: Catalog) -> int:
-    """In ticks. Under a hold, the overheat check looks back from a reading that is itself in the past."""
-    return 2 * reach_s(catalog.config) // catalog.config.input.period
+    alert = any(Overheat(catalog, each).is_alert(_seen(state, each), ticks, batch.values) for each in models)
+    before, after = (alert * seconds // archive.period_s for seconds in look_s(catalog.config))
+    return archive.pages_around(ticks[ticks >= _oldest_tick(catalog, state)], before, after)
 
 
 def _oldest_tick(catalog: Catalog, state: TurbineState) -> int:
@@ -216,12 +216,13 @@ def _first_stale_day(catalog: Catalog, stale_from: int) -> int:
     return (stale_from * settings.period - 2 * (settings.max_gap + SLOT_S)) // DAY_S
 
 
-def _go_back(catalog: Catalog, state: TurbineState) -> int:
-    """To before the stale scores. Returns the first day whose summary will be news."""
+def _go_back(catalog: Catalog, turbine: TurbineId, state: TurbineState) -> _News:
+    """To before the stale scores."""
     assert state.stale_from is not None
     first_day = min(state.progress.open_day, _first_stale_day(catalog, state.stale_from))
     state.progress, state.stale_from = unpack(state.archive.reopen(state.stale_from), Progress), None
-    return first_day
+    then = {each.model_version for each in state.progress.components.values()}
+    return _News(first_day, not then <= {model.bundle.version for model in catalog.models[turbine]})
 
 
 def _score(catalog: Catalog, turbine: TurbineId, state: TurbineState, until: int) -> list[DaySummary]:

@@ -1,5 +1,8 @@
 """Readings that are split, repeated, contradicted, late or wrongly dated."""
 
+from datetime import UTC, datetime
+
+import msgspec
 import numpy as np
 import pytest
 
@@ -7,11 +10,13 @@ from bearingwatch.models.series.merging import Ticked
 from bearingwatch.models.series.signals import SIGNALS, Readings
 from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.stream.config import Config, Input, Seconds
+from bearingwatch.stream.engine.catalog import Catalog
 from bearingwatch.stream.engine.packing import pack
 from bearingwatch.stream.engine.turbine import stage as turbine
 from bearingwatch.stream.engine.turbine.archive import END, Archive
 from bearingwatch.stream.engine.turbine.intake import Verdict
 from bearingwatch.stream.engine.turbine.state import TurbineState
+from bearingwatch.stream.events import Maintenance
 from tests.support.farm import between
 from tests.support.stages import final_days, run, stepped
 
@@ -145,3 +150,25 @@ def test_a_page_gives_back_its_readings_exactly(odd):
     assert (len(archive.pages), len(archive.recent.ticks)) == (2, 0)
     assert archive.between(0, END).ticks.tolist() == list(range(0, 120, 4))
     np.testing.assert_array_equal(archive.between(0, END).values, values)
+
+
+def test_a_late_reading_under_a_new_model_takes_all_later_days_over_to_it(farm):
+    name, catalog = farm.ids[0], farm.catalog()
+    readings = farm.days(6)[name]
+    state = run(catalog, name, readings[np.r_[:400, 401:864]])[0]
+    retrained = Catalog([msgspec.structs.replace(catalog.models[name][0].bundle, version="new")], Config())
+    days = turbine.preview(retrained, name, run(retrained, name, readings[400:401], (), state)[0])
+    assert [(each.rescored, each.components["main_bearing"].model_version) for each in days] == [
+        (True, "new")
+    ] * 4
+
+
+def test_a_retired_turbine_stays_so_until_it_has_a_newer_sample(live):
+    def report(kind, days):
+        return Maintenance("T01", kind, datetime(2026, 1, days, tzinfo=UTC), "simulated")
+
+    live.state, _ = turbine.retire(live.catalog, live.state, report("retired", 1))
+    assert turbine.maintain(live.catalog, live.state, report("acknowledged", 2)).onward == []
+    assert (live.send(-1), live.state.is_retired) == (Verdict.LATE, True)
+    assert (live.send(0), live.state.is_retired) == (Verdict.ACCEPTED, False)
+    assert turbine.retire(live.catalog, live.state, report("retired", 1))[0] is live.state

@@ -97,12 +97,15 @@ def test_it_does_not_wait_for_the_samples_lost_in_an_outage(farm):
 def told(farm):
     """Each event's change and minute, for readings as (minute, °C). None is a row of the power alone."""
 
-    def told(readings, period_s=600, hold_s=0):
+    def told(readings, period_s=600, hold_s=0, cuts=None):
         catalog = farm.catalog(Config(input=Input(period=Seconds(period_s), hold=Seconds(hold_s))))
         values = np.full((len(readings), len(SIGNALS)), np.nan)
         values[:, 0], values[:, SIGNALS.index("power")] = np.array([c for _, c in readings], float), 900
         rows = Readings(farm.start_s + 60 * np.array([minute for minute, _ in readings]), values)
-        whole, singly = (run(catalog, farm.ids[0], rows, cuts)[2] for cuts in ((), range(1, len(rows))))
+        whole, singly = (
+            run(catalog, farm.ids[0], rows, each)[2]
+            for each in ((), [n for n in cuts or range(1, len(rows)) if n < len(rows)])
+        )
         assert singly == whole
         return [(alarm.change, (alarm.time_s - farm.start_s) // 60) for alarm in whole]
 
@@ -121,6 +124,9 @@ class TestOnAFastFeed:
     def test_a_cool_six_minutes_do(self, told):
         assert told([(m, 40 if 3 <= m <= 8 else 85) for m in range(30)], 60) == [("raised", 28)]
 
+    def test_so_does_a_cool_reading_of_a_signal_that_is_sent_seldom(self, told):
+        assert told([(0, 110), (10, 28), (20, 110)], 60) == []
+
     def test_spikes_are_no_spell(self, told):
         assert told([(m, 40 if m % 4 else 120) for m in range(90)], 60) == []
 
@@ -137,32 +143,63 @@ class TestOnAFeedOfChanges:
     def test_nor_in_a_tick_whose_own_value_is_still_on_its_way(self, told):
         assert told([*self.QUIET[:4], (30, 70), *self.QUIET[4:]], hold_s=3600) == []
 
-    def test_it_stands_through_a_silence(self, told):
-        assert told([*self.QUIET[:3], *spell(300, 310, 60)], hold_s=7200) == [("raised", 30)]
+    def test_nor_in_a_backlog_whose_next_value_is(self, told):
+        backlog = [(600, 70), (601, 92), *spell(602, 660, 70, 1)]
+        assert told([*spell(0, 10, 70), *spell(DAY, DAY + 10, 70), *backlog], 60, hold_s=3600) == []
 
 
 class TestInABacklog:
-    LIVE = (*spell(0, 10, 40), *spell(5 * DAY, 6 * DAY + 20, 40, 60))
+    LIVE = (*spell(0, 10, 40), *spell(9 * DAY, 10 * DAY + 20, 40, 60))
 
-    @pytest.mark.parametrize("order", [slice(None), slice(None, None, -1)], ids=["oldest", "newest first"])
-    def test_it_is_one_episode_dated_there(self, told, order):
-        (raised, at), cleared = told([*self.LIVE, *spell(DAY, DAY + 100, 90)[order]])
-        assert (raised, cleared) == ("raised", ("cleared", 6 * DAY))
-        assert DAY < at <= DAY + 100
+    @staticmethod
+    def outage(*trips):
+        return [(m, 95 if any(0 <= m - at < 30 for at in trips) else 40) for m in range(20, 9 * DAY, 10)]
 
-    def test_a_second_one_in_the_same_outage_has_its_own(self, told):
-        first = [*spell(20, 30, 90), *spell(40, 50, 40)]
-        events = told([*first, *self.LIVE[2:], *spell(3 * DAY, 3 * DAY + 10, 90)])
+    @pytest.fixture
+    def told(self, told):
+        return lambda *parts: told([row for part in parts for row in part], cuts=range(1, 1300, 7))
+
+    def test_in_time_order_it_has_the_events_of_a_tidy_feed(self, told):
+        backlog = self.outage(DAY, 5 * DAY, 5 * DAY + 720)
+        events = told(self.LIVE, backlog)
+        assert events == told(sorted([*self.LIVE, *backlog]))
         assert [change for change, _ in events] == ["raised", "cleared"] * 2
 
-    def test_a_late_warm_reading_puts_off_the_clearing(self, told):
-        cooling = [
-            *spell(0, 10, 90),
-            *spell(60, 20 * 60, 40, 60),
-            (630, 75),
-            *spell(21 * 60, 2 * DAY, 40, 60),
+    @pytest.mark.parametrize("step", [1, -1], ids=["oldest first", "newest first"])
+    def test_days_of_trips_are_one_episode(self, told, step):
+        events = told(self.LIVE, self.outage(*range(DAY, 6 * DAY, 720))[::step])
+        assert [change for change, _ in events] == ["raised", "cleared"]
+
+    def test_the_live_feed_clears_it_only_after_a_day_of_its_own(self, told):
+        later = spell(10 * DAY + 60, 12 * DAY, 40, 60)
+        assert told(self.LIVE, spell(DAY, DAY + 10, 90), later) == [
+            ("raised", DAY + 10),
+            ("cleared", 11 * DAY + 60),
         ]
-        assert told(cooling) == [("raised", 10), ("cleared", DAY + 660)]
+
+    def test_a_later_one_that_has_had_its_ticket_hides_none(self, told):
+        later = [*spell(11 * DAY, 11 * DAY + 10, 90), *spell(11 * DAY + 60, 13 * DAY, 40, 60)]
+        events = told(self.LIVE, later, self.outage(DAY, 5 * DAY))
+        assert [at // DAY for change, at in events if change == "raised"] == [11, 1, 5]
+
+    def test_a_late_warm_reading_puts_off_the_clearing(self, told):
+        cooling = spell(0, 10, 90), spell(60, 20 * 60, 40, 60), [(630, 75)], spell(21 * 60, 2 * DAY, 40, 60)
+        assert told(*cooling) == [("raised", 10), ("cleared", DAY + 660)]
+
+
+def test_an_inspection_covers_no_time_after_its_date(farm):
+    name, catalog = farm.ids[0], farm.catalog()
+    readings = heated(
+        heated(farm.days(6)[name], 80, farm.day(0.9), farm.day(1)), 80, farm.day(3), farm.day(3.1)
+    )
+    state, _, (raised,) = run(catalog, name, readings[np.r_[:144, -10:0]])
+    report = Maintenance("T01", "no_fault_found", datetime.fromtimestamp(farm.day(1.1), UTC), "simulated")
+    assert len(turbine.maintain(catalog, state, report).alarms) == 1
+    assert (
+        run(catalog, name, readings, (), state)[2][0].data.onset
+        == "2024-01-11T00:00:00Z"
+        != raised.data.onset
+    )
 
 
 def test_a_wrong_date_neither_hides_nor_clears_it(told):

@@ -89,7 +89,7 @@ def test_a_bearing_that_has_been_replaced_since_raises_nothing(bench):
         ({"readings": 999}, False),
         ({}, True),
         ({"version": "2"}, False),
-        ({"version": "2", "readings": 1001}, True),
+        ({"version": "2", "readings": 1001}, False),
         ({"version": "2", "readings": 999, "rescored": True}, True),
     ],
 )
@@ -135,6 +135,6 @@ class TestRetiring:
         assert bench.state.closed_day == bench.day
 
     def test_a_repeat_of_its_days_does_not_bring_it_back_but_a_new_day_does(self, bench):
-        assert late(bench, range(5), 8) == []
+        assert late(bench, range(6), 8) == []
         assert not bench.state.members["T1"].logbooks
         assert bench.run(5, 8) + bench.report("retired", days_ago=5) == [TICKET]
