@@ -1,5 +1,6 @@
 import socketserver
 import threading
+from contextlib import suppress
 
 import pytest
 
@@ -10,7 +11,10 @@ from bearingwatch.stream.service import topics
 
 class HangsUp(socketserver.BaseRequestHandler):
     def handle(self):
-        self.request.recv(4096)
+        # The client may leave a last connection open and silent, which would hold up the server's shutdown.
+        self.request.settimeout(1)
+        with suppress(TimeoutError):
+            self.request.recv(4096)
 
 
 @pytest.mark.parametrize("protocol", ["PLAINTEXT", "SASL_PLAINTEXT"])
