@@ -1,98 +1,131 @@
-"""Remaining life on simulated bearings: trained on one farm, and tested on another with other weather.
+"""Days left on simulated bearings: by default, and after `train-prognosis` on other farms with other weather.
 
-Choices were made with the training seeds 1 and 101 and the test seeds 2 and 102. The figures are from
-the test seed 103, which nothing was tuned on.
+Choose settings on seeds under 1000, never on what this reports.
 """
 
 import dataclasses
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import fmean
+from tempfile import mkdtemp
 
-import numpy as np
+from msgspec.structs import replace
 
-from bearingwatch.models.detectors.settings import AnnSettings, TrainingSettings
-from bearingwatch.models.prognosis import scoring, trend
+from bearingwatch.models.prognosis import scoring
 from bearingwatch.models.prognosis.cases import Case
-from bearingwatch.models.prognosis.remaining_life import health_labels
-from bearingwatch.models.prognosis.training import Training, train
+from bearingwatch.models.prognosis.forecast import Forecast
+from bearingwatch.models.prognosis.forecaster import Forecaster
+from bearingwatch.models.prognosis.limit import Experience
+from bearingwatch.models.prognosis.settings import PrognosisSettings
+from bearingwatch.models.prognosis.training import train
 from bearingwatch.models.simulation import SimulatedFarm
-from bearingwatch.stream.config import Config
-from bearingwatch.stream.offline import failure_history, training
-from bearingwatch.stream.offline.model_files import load_catalog
-from bearingwatch.stream.offline.simulated_files import SCADA_FILE, WORK_ORDERS_FILE, write_farm
-from bearingwatch.stream.offline.training_plan import plan
+from bearingwatch.stream.engine.catalog import Catalog
+from bearingwatch.stream.offline import failure_history
 from bearingwatch.stream.offline.work_log import WorkLog
-from bearingwatch.stream.scada.files.reader import Span, read_scada
+from bearingwatch.stream.scada.files.work_orders import WorkOrder
+from tests.support.farm import as_scada, between
 
-from .workbench import Row
+from .detection import POLICY_ONLY
+from .workbench import Row, trained
 
-SEEDS = 101, 103
-# Forecasts read the thermal detector only, so the turbines' networks are as small as they can be.
-_CONFIG = Config(training=TrainingSettings(ann=AnnSettings(hidden_units=1, max_epochs=1)))
+TEST_SEEDS, HISTORY_SEEDS, FAILURES = range(5000, 5008), range(6000, 6003), (3, 8, 30)
+# Simulated bearings fail at 12 to 25 K at full speed, which is 0.7 of that at the usual load.
+MIDDLE_K, SHIPPED_K = 13.0, PrognosisSettings().limit_k
+
+
+def gather(farm: SimulatedFarm, scratch: Path, limits_k: tuple[float, ...]) -> Iterator[list[Case]]:
+    """Its failures, once for each limit. The log does not know when the wear began, as no real one does."""
+    whole = dict(farm.readings())
+    past = as_scada({name: between(each, 0, farm.healthy_until_s) for name, each in whole.items()})
+    later = as_scada({name: between(each, farm.healthy_until_s, farm.end_s) for name, each in whole.items()})
+    bundles = [
+        models[0].bundle
+        for models in trained([past], Path(mkdtemp(dir=scratch)), POLICY_ONLY).models.values()
+    ]
+    orders = [
+        WorkOrder(*each.turbine, each.replaced_s, "main_bearing", "failure", None, "", True)
+        for each in farm.failures
+    ]
+    for limit_k in limits_k:
+        catalog = Catalog(bundles, replace(POLICY_ONLY, prognosis=PrognosisSettings(limit_k=limit_k)))
+        found = failure_history.gather(
+            later, catalog, WorkLog(sorted(orders, key=lambda o: o.time_s)), lambda _: None
+        )
+        yield [case for case in found.cases["main_bearing"] if case.failed]
+
+
+def forecasts(model: Forecaster, cases: list[Case]) -> list[list[Forecast]]:
+    if (own := model.learned) is None:
+        return [case.trends(model.experience) for case in cases]
+    return [own.calibration.forecasts(model.method, own.model.estimate(case.sequences)) for case in cases]
+
+
+def shown(score: scoring.Score) -> str:
+    return (
+        f"covers {score.coverage:.0%}, error {score.error_days:.1f} days and {score.error_gwh:.2f} GWh, "
+        f"width {score.width_days:.0f} days, loss {score.loss_days:.2f}, on {score.answered:.0%} of days"
+    )
 
 
 def run(scratch: Path) -> Iterator[Row]:
-    history = SimulatedFarm(110, 3, 110, SEEDS[0], preventive=77, fast=16)
-    unseen = SimulatedFarm(80, 3, 80, SEEDS[1], fast=12)
-    prepare(history, scratch / "history")
-    started, cpu_started = time.perf_counter(), time.process_time()
-    cases = gather(history, scratch / "history")
-    trained = train("main_bearing", cases, 0, lambda _: None)
-    took_s = time.perf_counter() - started
-    took = f"{took_s:.0f} s, of which {time.process_time() - cpu_started:.0f} s on a CPU"
-    yield "`train-prognosis`, 110 turbines, 33 failed", took, "under 600 s", took_s < 600
-
-    prepare(unseen, scratch / "unseen")
-    failures = [case for case in gather(unseen, scratch / "unseen") if case.failed]
-    yield "Test failures with a warning", f"{len(failures)} of {len(unseen.failures)}", "", None
-    yield from compare(trained, [case for case in cases if case.failed], failures)
-
-
-def prepare(farm: SimulatedFarm, folder: Path) -> None:
-    write_farm(farm, folder)
-    healthy = read_scada([folder / SCADA_FILE], _CONFIG, Span(until_s=farm.healthy_until_s))
-    training.run(plan(healthy, _CONFIG), folder, lambda *_: None, 1)
-
-
-def gather(farm: SimulatedFarm, folder: Path) -> list[Case]:
-    catalog = load_catalog(folder, _CONFIG)
-    log = WorkLog.read(folder / WORK_ORDERS_FILE, catalog)
-    # A real log does not know when the wear began.
-    log.orders = [dataclasses.replace(order, onset_s=None) for order in log.orders]
-    scada = read_scada([folder / SCADA_FILE], _CONFIG, Span(since_s=farm.healthy_until_s))
-    return failure_history.gather(scada, catalog, log, lambda _: None).cases["main_bearing"]
-
-
-def compare(trained: Training, known: list[Case], failures: list[Case]) -> Iterator[Row]:
-    naive = [scoring.baseline(case, known) for case in failures]
-    forecasts = {scoring.BASELINE: naive, trend.NAME: [case.trends for case in failures]}
-    learned = {name: each.learned for name, each in trained.forecasters.items() if each.learned}
-    for name, own in learned.items():
-        forecasts[name] = [own.calibration.forecasts(name, own.model.estimate(c.sequences)) for c in failures]
-    scores = {name: scoring.score(failures, each, naive) for name, each in forecasts.items()}
-    for name, score in scores.items():
-        quoted, gain = (
-            name == trained.quoted.method,
-            1 - score.error_days / scores[scoring.BASELINE].error_days,
+    tests: dict[float, list[Case]] = {MIDDLE_K: [], SHIPPED_K: []}
+    for seed in TEST_SEEDS:
+        for limit_k, cases in zip(
+            tests, gather(SimulatedFarm(16, 3, 8, seed, fast=1), scratch, tuple(tests)), strict=True
+        ):
+            tests[limit_k] += [
+                dataclasses.replace(c, turbine=c.turbine._replace(farm=str(seed))) for c in cases
+            ]
+    naive, default = {}, {}
+    for limit_k, cases in tests.items():
+        naive[limit_k] = [scoring.baseline(case, [c for c in cases if c is not case]) for case in cases]
+        base = scoring.score(cases, naive[limit_k], naive[limit_k])
+        score = default[limit_k] = scoring.score(
+            cases, [case.trends(Experience()) for case in cases], naive[limit_k]
         )
-        label = f"{name} (quoted)" if quoted else name
-        error = f"{score.error_days:.1f} days, {score.error_gwh:.2f} GWh; {gain:.0%} below the baseline"
-        yield f"{label}: median error", error, "30% below" * quoted, gain >= 0.3 if quoted else None
+        gain = 1 - score.error_days / base.error_days
+        verdict = ("70 to 90%, 25% below", 0.7 <= score.coverage <= 0.9 and gain >= 0.25)
+        work = f"The default with limit_k = {limit_k:g}, {len(cases)} failures"
         yield (
-            f"{label}: 80% interval",
-            f"covers {score.coverage:.0%} ({score.whole_coverage:.0%} over whole episodes), "
-            f"{score.width_days:.0f} days wide, on {score.answered:.0%} of days",
-            "70 to 90%" * quoted,
-            0.7 <= score.coverage <= 0.9 if quoted else None,
+            work,
+            f"{shown(score)}; {gain:.0%} below the baseline",
+            *(verdict if limit_k == MIDDLE_K else ("", None)),
         )
-        yield f"{label}: accurate from", f"{score.horizon_days} days, {score.horizon_gwh:.2f} GWh", "", None
+    yield "The baseline", shown(base), "", None
 
-    health = learned["remaining_life"].model.health(np.concatenate([case.life_rows for case in failures]))
-    labels, best = np.concatenate([health_labels(case) for case in failures]), trained.ranking[0]
-    mae, r2 = np.abs(health - labels).mean(), 1 - np.mean((health - labels) ** 2) / labels.var()
-    yield f"Health, {best.name}", f"MAE {mae:.3f}, R² {r2:.3f}", "", None
-    for ranked in trained.ranking:
-        yield f"Health in validation, {ranked.name}", f"MAE {ranked.mae:.3f}, R² {ranked.r2:.3f}", "", None
-    folds = ", ".join(f"{error:.2f}" for error in trained.expected_errors_gwh)
-    yield "The GRU's expected absolute error, by fold", f"{folds} GWh", "", None
+    def scored(model: Forecaster, limit_k: float) -> scoring.Score:
+        return scoring.score(tests[limit_k], forecasts(model, tests[limit_k]), naive[limit_k])
+
+    histories = [
+        next(gather(SimulatedFarm(48, 3, 32, seed, fast=4), scratch, (SHIPPED_K,))) for seed in HISTORY_SEEDS
+    ]
+    for count in FAILURES:
+        began = time.process_time()
+        results = [train("main_bearing", cases[:count], 0, lambda _: None) for cases in histories]
+        yield (
+            f"Training on {count} failures",
+            f"{(time.process_time() - began) / len(results):.0f} s of CPU",
+            "",
+            None,
+        )
+        for limit_k in tests:
+            scores = [scored(each.quoted, limit_k) for each in results]
+            coverage, loss = fmean(each.coverage for each in scores), fmean(each.loss_days for each in scores)
+            each_one = "; ".join(f"{each.method} {each.coverage:.0%} {each.loss_days:.2f}" for each in scores)
+            target = f"70 to 90%, {default[limit_k].loss_days:.2f}"
+            met = 0.7 <= coverage <= 0.9 and loss <= default[limit_k].loss_days
+            yield (
+                f"Quoted, with limit_k = {limit_k:g}",
+                f"covers {coverage:.0%}, loss {loss:.2f} ({each_one})",
+                target,
+                met,
+            )
+        for method in list(results[0].forecasters)[1:]:
+            scores = [scored(each.forecasters[method], SHIPPED_K) for each in results]
+            yield (
+                method,
+                "; ".join(f"covers {each.coverage:.0%}, loss {each.loss_days:.2f}" for each in scores),
+                "",
+                None,
+            )

@@ -10,6 +10,7 @@ import msgspec
 from . import format1, tensorfile
 from .detectors import AnyDetector
 from .errors import InputError
+from .prognosis.production import Production
 from .series.signals import TurbineId
 
 FORMAT_VERSION = 2
@@ -26,6 +27,7 @@ class Bundle(msgspec.Struct, frozen=True, eq=False):
     training_days: float
     detectors: tuple[AnyDetector, ...]
     version: str = ""
+    production: Production | None = None
 
     @property
     def turbine_id(self) -> TurbineId:

@@ -8,6 +8,7 @@ from msgspec import Meta, Struct
 Kind = Literal["bearing", "overheat", "sensor", "model"]
 Severity = Literal["watch", "warning", "critical"]
 Change = Literal["raised", "escalated", "cleared"]
+HeatPattern = Literal["follows_load", "also_at_rest", "nacelle_too"]
 
 SEVERITIES: tuple[Severity, ...] = ("watch", "warning", "critical")
 CLOUDEVENTS_HEADER = ("content-type", b"application/cloudevents+json")
@@ -33,6 +34,8 @@ class Prognosis(Struct, frozen=True):
     as_of: str
     days: Quantiles | None
     gwh: Quantiles | None
+    size_k: float | None = None  # the fault's heat at the usual load
+    levelled: bool = False  # it has stepped up and stayed, which is no sign of safety
 
 
 class AlarmData(Struct, frozen=True):
@@ -50,6 +53,7 @@ class AlarmData(Struct, frozen=True):
     evidence: dict[str, Evidence]
     prognosis: Prognosis | None
     asset: dict[str, str | int]
+    heat_pattern: HeatPattern | None = None
 
 
 class Alarm(Struct, frozen=True, kw_only=True):

@@ -41,6 +41,7 @@ def reason(scope: str, turbine_scope: str) -> str:
 
 
 def rank(scope: str) -> str:
-    """The reason, and within one reason the excess temperature."""
-    excess = f"clamp({gauge('excess_temperature_kelvin', scope)}, -49, 49) / 100"
+    """The reason, and within one reason the size of the fault, or else the excess temperature."""
+    heat = f"({gauge('fault_size_kelvin', scope)} or {gauge('excess_temperature_kelvin', scope)})"
+    excess = f"clamp({heat}, -49, 49) / 100"
     return f"({reason(scope, scope)}) + ({excess} or {gauge('alarm_severity', scope)} * 0)"

@@ -36,6 +36,7 @@ def build() -> Dashboard:
     columns = (
         Column("Why", reason(CHOSEN, CHOSEN), names=REASONS),
         Column("Excess", _EXCESS, "kelvin", decimals=1),
+        Column("Size", gauge("fault_size_kelvin", CHOSEN), "kelvin", decimals=1),
         Column("Days left", days_left(50, CHOSEN), DAYS),
         Column("At worst", days_left(10, CHOSEN), DAYS),
         *(_of_threshold(about.title, name) for name, about in METHODS.items()),
@@ -75,7 +76,8 @@ def build() -> Dashboard:
         ),
         ranking(
             "Needs attention first",
-            "By reason, then by excess temperature. At worst is the 10th percentile of the days left. "
+            "By reason, then by size, which is the extra heat at the usual load. "
+            "At worst is the 10th percentile of the days left. "
             "Each detector is shown as a share of its threshold. Click a turbine to open it.",
             rank(CHOSEN),
             columns,

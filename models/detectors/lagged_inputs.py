@@ -38,6 +38,11 @@ def feature_rows(inputs: Sequence[str], movers: Sequence[str], read: Sequence[st
     return (np.arange(len(LAGS_H))[:, None] * (len(movers) + len(inputs)) + series).ravel()
 
 
+def felt_loads(features: Floats, movers: int) -> Floats:
+    """Whether each mover ran, and then its value, through the few hours in which a fault's heat builds up."""
+    return features.reshape(len(LAGS_H), -1)[1:3, : 2 * movers].mean(axis=0).reshape(2, movers)
+
+
 def lag_inputs(movers: tuple[str, ...], slots: Ints, values: Floats, memory: Floats | None) -> Lagged:
     """`values` has a column per input. The first are the `movers`, which tell whether the turbine runs."""
     inputs = values.shape[1]

@@ -16,9 +16,9 @@ import numpy as np
 from ..series.signals import Floats, Ints
 from .base import About, Scores
 from .daily_rule import DailyRule
-from .lagged_inputs import LOST, Lagged, feature_rows, lag_inputs
+from .lagged_inputs import LOST, Lagged, feature_rows, felt_loads, lag_inputs
 from .thermal_study import YEAR_DAYS, Reads, Study
-from .views import FARM, SEASON, STRETCH, Sighting, ViewSet
+from .views import FARM, SEASON, STRETCH, Duty, Sighting, ViewSet
 
 LOAD_SHARES = np.linspace(0, 1, 11)
 _WARM_AT_REST_K = 6.0
@@ -61,6 +61,7 @@ class Thermal(msgspec.Struct, frozen=True, eq=False, tag="thermal"):
     gap_k: float  # how far the temperature usually moves in half a day
     daily_sd_k: float
     lineage: Lineage
+    usual: Floats | None = None  # of `felt_loads` over the training days. Format 1 did not keep it
 
     def score(self, slots: Ints, values: Floats, memory: Floats | None) -> Scores:
         lagged, measured_c = lag_inputs(self.movers, slots, values[:, 1:], memory), values[:, 0]
@@ -86,7 +87,17 @@ class Thermal(msgspec.Struct, frozen=True, eq=False, tag="thermal"):
             for n, quantiles in enumerate(self.loads)
             if guessed[n] <= LOST
         ]
-        return Sighting.of(float(measured_c), round(median(loads), 2) if loads else None, pairs_k)
+        load = round(median(loads), 2) if loads else None
+        return Sighting.of(float(measured_c), load, pairs_k, self._duty(features, guessed))
+
+    def _duty(self, features: Floats, guessed: Floats) -> Duty | None:
+        """The speed and the power each stand in for the other, if that one is lost."""
+        known = [n for n in range(len(self.movers)) if guessed[n] <= LOST]
+        if self.usual is None or not known:
+            return None
+        ran, felt = np.rint(100 * felt_loads(features, len(self.movers)) / self.usual).astype(int).tolist()
+        power = next((n for n in known if self.movers[n] == "power"), known[0])
+        return ran[known[0]], felt[known[0]], felt[power]
 
     def describe(self) -> str:
         first, lineage = ", ".join(self.views.names(self.views.each[0].reads)), self.lineage

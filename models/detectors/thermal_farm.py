@@ -11,7 +11,7 @@ import numpy as np
 from ..series.signals import Floats
 from . import ridge
 from .daily_rule import DailyRule
-from .lagged_inputs import LAGS_H, LOST, feature_rows
+from .lagged_inputs import LAGS_H, LOST, feature_rows, felt_loads
 from .thermal import LOAD_SHARES, Lineage, Thermal, day_terms
 from .thermal_fit import Frozen, ViewFit, fit_view
 from .thermal_study import AIR, AMBIENT, MIN_DAYS, Reads, Study, months_seen
@@ -68,6 +68,7 @@ class Group:
         self._turbines = max(turbines, len(studies))
         self._domain, self._loads = cache(self._new_domain), cache(self._new_loads)
         self._fit, self._lent = cache(self._new_fit), cache(self._new_lent)
+        self._usual = cache(self._new_usual)
         self._season_c, self._ambient_range_c = self._climate()
 
     def drafts(self, sigmas: float) -> dict[int, Draft]:
@@ -122,6 +123,7 @@ class Group:
                 own if own.any() else None,
                 self._season_c,
             ),
+            usual=np.column_stack([self._usual(name) for name in study.movers]),
         )
 
     def _views(self, at: int, first_k: Floats) -> Iterator[_Fitted]:
@@ -213,6 +215,16 @@ class Group:
             return np.mean(lent, axis=0)
         daily = [study.daily(name) for study in self._studies if name in study.movers]
         return np.nanquantile(np.concatenate(daily), LOAD_SHARES)
+
+    def _new_usual(self, name: str) -> Floats:
+        lenders = (each for each in self._lenders if name in each.movers)
+        if lent := [each.usual[:, each.movers.index(name)] for each in lenders if each.usual is not None]:
+            return np.mean(lent, axis=0)
+        own = [(study, study.known((name,))) for study in self._studies if name in study.movers]
+        sums = [
+            felt_loads(s.features[:, at].sum(axis=1), len(s.movers))[:, s.movers.index(name)] for s, at in own
+        ]
+        return np.maximum(np.sum(sums, axis=0) / max(sum(at.sum() for _, at in own), 1), 1e-3)
 
     def _climate(self) -> tuple[tuple[float, ...], tuple[float, float]]:
         """The usual ambient over the year, if the whole year has been seen, and its range."""

@@ -34,6 +34,10 @@ _SUSPECT_PRIOR, _SOUND_PRIOR = 0.75, 0.5
 _UNSEEN = -32768
 
 
+# How much a turbine has lately run, its speed and its power, each in percent of what is usual.
+Duty = tuple[int, int, int]
+
+
 class View(Struct, frozen=True, array_like=True, gc=False):
     reads: int  # a bit for each of `ViewSet.sources`
     apart_k: float = 0.0  # how far its out-of-fold days were from the first view's, as an RMS
@@ -68,16 +72,17 @@ class Sighting(Struct, frozen=True, array_like=True, gc=False):
     # Each view's residual and stretch, in hundredths of a kelvin. A view that reads the farm's ambient
     # still lacks that term.
     packed: bytes
+    duty: Duty | None = None
 
     @property
     def views(self) -> float:
         return len(self.packed) / 4
 
     @classmethod
-    def of(cls, measured_c: float, load: float | None, pairs_k: Floats) -> Self:
+    def of(cls, measured_c: float, load: float | None, pairs_k: Floats, duty: Duty | None = None) -> Self:
         """`pairs_k` has a residual and a stretch for each view, with NaN for one that cannot judge."""
         whole = np.fmax(np.minimum(np.rint(pairs_k * 100), -_UNSEEN - 1), _UNSEEN)
-        return cls(round(measured_c, 3), load, whole.astype("<i2").tobytes())
+        return cls(round(measured_c, 3), load, whole.astype("<i2").tobytes(), duty)
 
     @classmethod
     def single(cls, measured_c: float, residual_k: float) -> Self:
@@ -144,6 +149,26 @@ def choose(
     widening_k = math.hypot(views.sigmas * (unseen or 1) * views.each[best.index].apart_k, warmer_k)
     sensors = tuple(name for name in views.names(doubted) if name not in (FARM, SEASON)) if doubted else ()
     return Choice(best.reads, residual_k, widening_k, best.stretch_k), sensors
+
+
+def reads_warm(views: ViewSet, pulls_k: Sequence[float], source: str, other: str) -> bool:
+    """Whether one source has lately been much warmer than another would have it."""
+    bit, other_bit = views.bits({source}), views.bits({other})
+    alone = [
+        min(
+            (
+                (view.apart_k, at)
+                for at, view in enumerate(views.each)
+                if view.reads & (bit | other_bit) == own
+            ),
+            default=None,
+        )
+        for own in (bit, other_bit)
+    ]
+    if not (bit and other_bit and pulls_k and alone[0] and alone[1]):
+        return False
+    sd_k = _WEEKLY_SHARE * views.unseen * math.hypot(alone[0][0], alone[1][0])
+    return pulls_k[alone[1][1]] - pulls_k[alone[0][1]] > _NAME_K + _NAME_SIGMAS * sd_k
 
 
 def _usable(

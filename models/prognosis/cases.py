@@ -1,16 +1,32 @@
 """What the methods learn from: bearings followed from first detection to their end."""
 
+import copy
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from ..series.signals import Floats, Ints, TurbineId
 from . import trend
 from .forecast import Forecast
+from .limit import Experience
+from .production import Production
 from .settings import PrognosisSettings
 from .track import COLUMN, Day, Track
+from .wear import Wear, infer
+
+# A bearing's last day or two may hold its seizure, which says nothing of the size that it had reached.
+_CALM_DAYS = 2
+
+
+class Outlook(NamedTuple):
+    """What the trend has to go on, on one day."""
+
+    wear: Wear | None
+    day: int
+    production: Production
 
 
 @dataclass(frozen=True, slots=True)
@@ -23,13 +39,18 @@ class Case:
     sequences: Floats
     days_left: Floats
     gwh_left: Floats
-    trends: list[Forecast]
+    outlooks: list[Outlook]  # for a failure
+    last_size_k: float | None
+    settings: PrognosisSettings
     # For a failure: every judged day of the turbine around it, healthy ones too, and their features.
     life_days: Ints
     life_rows: Floats
     detected_day: int
     end_day: int
     onset_day: int | None  # if the work order gives it
+
+    def trends(self, experience: Experience) -> list[Forecast]:
+        return [trend.forecast(*outlook, self.settings, experience) for outlook in self.outlooks]
 
     @property
     def today(self) -> Floats:
@@ -48,9 +69,10 @@ def follow(
     failed: bool,
     settings: PrognosisSettings,
     onset_day: int | None = None,
+    usual: Production | None = None,
 ) -> Case | None:
     """`days` are the bearing's own, and may go on into its successor's. None if no day of it was judged."""
-    track, judged, sequences, trends = Track(), [], [], []
+    track, judged, sequences, tracks = Track(), [], [], []
     energy_gwh = np.full(max(end_day - detected_day, 0), math.nan)
     for day in days:
         if day.number >= end_day:
@@ -61,10 +83,17 @@ def follow(
             if day.excess_k is not None:
                 judged.append(day.number - detected_day)
                 sequences.append(track.sequence)
-                trends.append(trend.forecast(track.excess_k, track.gwh_per_day, settings.limit_k))
+                tracks.append(copy.copy(track))
     if not judged:
         return None
 
+    def outlook(past: Track) -> Outlook:
+        production = past.production(usual)
+        return Outlook(infer(past.history(production.mean), settings.limit_k), past.last_day, production)
+
+    last = outlook(
+        next((each for each in reversed(tracks) if each.last_day < end_day - _CALM_DAYS), tracks[0])
+    ).wear
     # A forecast is made at its day's end, and the bearing ends, on average, in the middle of `end_day`.
     lasted_days, unknown = len(energy_gwh) - 0.5, np.isnan(energy_gwh)
     usual_gwh = math.nan if unknown.all() else float(energy_gwh[~unknown].mean())
@@ -76,12 +105,19 @@ def follow(
         np.array(sequences),
         lasted_days - np.array(judged),
         spent_gwh[-1] - spent_gwh[judged] + usual_gwh / 2,
-        trends,
+        list(map(outlook, tracks)) if failed else [],
+        last and round(last.size_k, 2),
+        settings,
         *_whole_life(days if failed else (), settings),
         detected_day,
         end_day,
         onset_day,
     )
+
+
+def experience_of(cases: Sequence[Case]) -> Experience:
+    sized = [(case.failed, case.last_size_k) for case in cases if (case.last_size_k or 0) >= trend.MIN_SIZE_K]
+    return Experience(*(tuple(k for failed, k in sized if k and failed == kind) for kind in (True, False)))
 
 
 def deal(cases: Sequence[Case], hands: int, seed: int) -> Ints:

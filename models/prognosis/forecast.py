@@ -2,7 +2,9 @@
 
 from collections.abc import Iterable
 
-from msgspec import Struct
+from msgspec import Struct, structs
+
+from .wear import Follows
 
 PERCENTILES = (10, 50, 90)
 # No method can tell one distant date from another, so this many days stands for "this many or more".
@@ -17,6 +19,10 @@ class Forecast(Struct, frozen=True, gc=False):
     method: str
     days: Percentiles | None
     gwh: Percentiles | None
+    # What the history says of the fault itself, whichever method gives the dates. See `wear.Wear`.
+    size_k: float | None = None
+    has_levelled: bool = False
+    follows: Follows | None = None
 
     @classmethod
     def of(cls, method: str, days: Iterable[float], gwh: Iterable[float] | None) -> "Forecast":
@@ -27,7 +33,8 @@ class Forecast(Struct, frozen=True, gc=False):
         if self.days is None:
             return self
         gwh = None if self.gwh is None else (left - generated_gwh for left in self.gwh)
-        return self.of(self.method, (left - 1 for left in self.days), gwh)
+        later = self.of(self.method, (left - 1 for left in self.days), gwh)
+        return structs.replace(self, days=later.days, gwh=later.gwh)
 
 
 def _rounded(values: Iterable[float], digits: int) -> Percentiles:

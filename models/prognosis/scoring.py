@@ -5,14 +5,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import stdtrit
 
-from ..series.signals import Floats
+from ..series.signals import Floats, TurbineId
 from .cases import Case
 from .forecast import PERCENTILES, Forecast
 from .track import COLUMN
 
 BASELINE = "baseline"
 LAST_DAYS = 90
+_CONFIDENCE, _MIN_COVERAGE = 0.975, 0.7
 # A method is accurate for as long before failure as its median error, in each band, is within this.
 ACCURATE_DAYS, _BAND_DAYS = 21.0, 10
 
@@ -29,6 +31,7 @@ class Score:
     # The mean pinball loss of the three percentiles. A wrong median, a needlessly wide interval and one
     # that misses all raise it.
     loss_days: float
+    losses_days: dict[TurbineId, float]  # the same for each turbine
     # Over the whole of each episode.
     whole_coverage: float
     horizon_days: int
@@ -58,6 +61,9 @@ def score(
     errors, covered = np.abs(days[:, 1] - days_left), (days[:, 0] <= days_left) & (days_left <= days[:, 2])
 
     levels, short = np.array(PERCENTILES) / 100, days_left[:, None] - days
+    losses = np.maximum(levels * short, (levels - 1) * short).mean(axis=1)
+    turbines = sorted({case.turbine for case in failures})
+    owners = np.concatenate([np.full(len(case.days_left), turbines.index(case.turbine)) for case in failures])
 
     horizon_days, horizon_gwh = 0, 0.0
     # Further out than most failures were detected, a band would speak for the slow ones only.
@@ -74,10 +80,22 @@ def score(
         _mean(covered[last & answered]),
         _median((days[:, 2] - days[:, 0])[last & answered]),
         _mean(answered[last]),
-        _mean(np.maximum(levels * short, (levels - 1) * short)[last]),
+        _mean(losses[last]),
+        {turbine: _mean(losses[last & (owners == at)]) for at, turbine in enumerate(turbines)},
         _mean(covered[answered]),
         horizon_days,
         horizon_gwh,
+    )
+
+
+def clearly_beats(challenger: Score, holder: Score) -> bool:
+    """By a paired t-test over turbines, and with an interval that held. Few failures seldom show that."""
+    gains = np.array([holder.losses_days[turbine] - loss for turbine, loss in challenger.losses_days.items()])
+    gains = gains[~np.isnan(gains)]
+    if len(gains) < 2 or not challenger.coverage >= _MIN_COVERAGE:
+        return False
+    return bool(
+        gains.mean() > stdtrit(len(gains) - 1, _CONFIDENCE) * gains.std(ddof=1) / math.sqrt(len(gains))
     )
 
 

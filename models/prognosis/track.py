@@ -6,16 +6,19 @@ Training and the farm stage both feed a `Track` one day at a time, so no feature
 import math
 import struct
 from collections.abc import Callable
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from msgspec import Struct
 
+from ..detectors.views import Duty
 from ..series.signals import Floats
 from ..series.timegrid import NEVER
+from .production import GWH_A_DAY_PER_KW, Production
 from .settings import PrognosisSettings
+from .wear import HeatLog
 
-RECENT_DAYS, SEQUENCE_DAYS = 90, 10
+KEPT_DAYS, RECENT_DAYS, SEQUENCE_DAYS = 180, 90, 10
 _TREND_DAYS, _PERCENTILE_DAYS, _SLOPE_DAYS = 7, 28, 45
 # Vieira et al.'s operating conditions and outliers.
 _MIN_WIND_MS, _MAX_AMBIENT_C, _MIN_RISE_K, _MAX_RISE_PERCENTILE = 3.5, 50.0, 10.0, 98
@@ -32,6 +35,8 @@ FEATURES = (
 COLUMN = {name: column for column, name in enumerate(FEATURES)}
 _DAY = struct.Struct("<2f")
 _UNKNOWN_DAY = _DAY.pack(math.nan, math.nan)
+_DUTY = struct.Struct("<4e")
+_UNKNOWN_DUTY = _DUTY.pack(*[math.nan] * 4)
 
 
 class Day(NamedTuple):
@@ -39,29 +44,38 @@ class Day(NamedTuple):
     excess_k: float | None  # None if the day was not judged
     target: str
     hourly: Callable[[str], np.ndarray]  # a signal's 24 means
+    duty: Duty | None = None
+    allowance_k: float | None = None
 
     @property
     def energy_gwh(self) -> float:
-        """Missing hours count as the others' mean."""
-        known_kw = [kw for kw in self.hourly("power").tolist() if not math.isnan(kw)]
-        return max(sum(known_kw) / len(known_kw), 0.0) * 24e-6 if known_kw else math.nan
+        return energy_gwh(self.hourly("power"))
+
+
+def energy_gwh(hourly_kw: np.ndarray) -> float:
+    """Missing hours count as the others' mean."""
+    known_kw = [kw for kw in hourly_kw.tolist() if not math.isnan(kw)]
+    return max(sum(known_kw) / len(known_kw), 0.0) * GWH_A_DAY_PER_KW if known_kw else math.nan
 
 
 class Track(Struct, omit_defaults=True):
-    """The arrays are float32 bytes, oldest first: 0.7 kB while healthy, and 4 kB after detection."""
+    """The arrays are packed floats, oldest first: 3 kB while healthy, and 6 kB after detection."""
 
     last_day: int = NEVER
     recent: bytes = b""  # each calendar day's excess and energy
+    duties: bytes = b""  # its duty and allowance. A track of format 1 lacks the first of them
     detected_day: int | None = None
     rises: bytes = b""  # bearing minus ambient in each hour of the last judged days
     rows: bytes = b""  # the features of the last judged days
 
     def add(self, day: Day, detected: bool, settings: PrognosisSettings) -> None:
         """Days come in order. Features are kept for as long as a fault is `detected`."""
-        skipped = min(day.number - self.last_day - 1, RECENT_DAYS) if self.recent else 0
-        today = _DAY.pack(math.nan if day.excess_k is None else day.excess_k, day.energy_gwh)
-        self.recent = (self.recent + _UNKNOWN_DAY * skipped + today)[-RECENT_DAYS * _DAY.size :]
+        added = min(day.number - self.last_day, KEPT_DAYS) if self.recent else 1
+        self.recent = (self.recent + _UNKNOWN_DAY * added)[-KEPT_DAYS * _DAY.size :]
+        self.duties = (self.duties + _UNKNOWN_DUTY * added)[-KEPT_DAYS * _DUTY.size :]
         self.last_day = day.number
+        self.set_energy(day.number, day.energy_gwh)
+        self.set_excess(day.number, day.excess_k, day.duty, day.allowance_k)
         if not detected:
             self.detected_day, self.rises, self.rows = None, b"", b""
             return
@@ -71,23 +85,41 @@ class Track(Struct, omit_defaults=True):
             row = self._features(day, day.number - self.detected_day, settings).astype("<f4")
             self.rows = (self.rows + row.tobytes())[-SEQUENCE_DAYS * row.nbytes :]
 
-    def amend(self, day: int, column: Literal["excess_k", "energy_gwh"], value: float | None) -> None:
-        """Correct a day that is not after the last. The learned methods' features stay as they are."""
-        if (back := self.last_day - day + 1) in range(1, RECENT_DAYS + 1):
-            days = np.frombuffer(
-                _UNKNOWN_DAY * (back - len(self.recent) // _DAY.size) + self.recent, "<f4"
-            ).copy()
-            days[-2 * back + (column == "energy_gwh")] = math.nan if value is None else value
-            self.recent = days.tobytes()
+    def set_energy(self, day: int, gwh: float) -> None:
+        self.recent = _with(self.recent, _UNKNOWN_DAY, self.last_day - day, 4, struct.pack("<f", gwh))
+
+    def set_excess(
+        self, day: int, excess_k: float | None, duty: Duty | None, allowance_k: float | None
+    ) -> None:
+        """Of any day up to the last. The learned methods' features stay as they are."""
+        excess = struct.pack("<f", math.nan if excess_k is None else excess_k)
+        self.recent = _with(self.recent, _UNKNOWN_DAY, self.last_day - day, 0, excess)
+        shares = [min(max(percent / 100, 0), 10) for percent in duty] if duty else [math.nan] * 3
+        packed = _DUTY.pack(*shares, min(allowance_k or math.nan, 1000))
+        self.duties = _with(self.duties, _UNKNOWN_DUTY, self.last_day - day, 0, packed)
+
+    def production(self, usual: Production | None) -> Production:
+        """Without a year of history, the recent days have to stand for all seasons."""
+        return usual or Production(self.gwh_per_day)
+
+    def history(self, usual_gwh: float) -> HeatLog:
+        excess_k, energy_gwh = _floats(self.recent).reshape(-1, 2).T
+        packed = _UNKNOWN_DUTY * (len(excess_k) - len(self.duties) // _DUTY.size) + self.duties
+        duties = np.frombuffer(packed, "<f2").astype(np.float64).reshape(-1, 4)
+        known_k = np.sort(duties[~np.isnan(duties[:, 3]), 3])
+        allowance_k = float(known_k[len(known_k) // 2]) if len(known_k) else 0.0
+        return HeatLog(
+            self.last_day, excess_k, duties[:, :3], allowance_k, energy_gwh / (usual_gwh or math.nan)
+        )
 
     @property
     def excess_k(self) -> Floats:
-        """By calendar day up to the last, with NaN for the days not judged."""
-        return _floats(self.recent)[::2]
+        """By calendar day, for the recent ones up to the last, with NaN for those not judged."""
+        return _floats(self.recent)[-2 * RECENT_DAYS :: 2]
 
     @property
     def gwh_per_day(self) -> float:
-        return _mean(_floats(self.recent)[1::2])
+        return _mean(_floats(self.recent)[-2 * RECENT_DAYS :][1::2])
 
     @property
     def sequence(self) -> Floats:
@@ -137,6 +169,15 @@ def usable(rows: Floats, names: tuple[str, ...]) -> tuple[str, ...]:
     """Those of the features that most rows have, and that vary."""
     known = {name: rows[~np.isnan(rows[:, COLUMN[name]]), COLUMN[name]] for name in names}
     return tuple(name for name, values in known.items() if 2 * len(values) > len(rows) and np.ptp(values) > 0)
+
+
+def _with(days: bytes, unknown: bytes, back: int, offset: int, part: bytes) -> bytes:
+    """With a part of one day replaced, which is `back` days before the last."""
+    if back not in range(KEPT_DAYS):
+        return days
+    days = unknown * (back + 1 - len(days) // len(unknown)) + days
+    start = len(days) - (back + 1) * len(unknown) + offset
+    return days[:start] + part + days[start + len(part) :]
 
 
 def _floats(stored: bytes) -> Floats:

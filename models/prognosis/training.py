@@ -9,14 +9,14 @@ import numpy as np
 from ..errors import InputError
 from . import regressors, remaining_energy, remaining_life, scoring, trend
 from .calibration import Calibration, Estimate
-from .cases import Case, failed_turbines
+from .cases import Case, experience_of, failed_turbines
 from .forecaster import Forecaster, Learned
 from .scoring import Score
 
 
 @dataclass(slots=True)
 class Training:
-    baseline: Score
+    baseline: Score | None  # None with too few failures to validate on
     scores: dict[str, Score] = field(default_factory=dict)
     forecasters: dict[str, Forecaster] = field(default_factory=dict)
     ranking: list[regressors.Ranked] = field(default_factory=list)
@@ -25,7 +25,8 @@ class Training:
 
     @property
     def quoted(self) -> Forecaster:
-        return self.forecasters[min(self.scores, key=lambda method: self.scores[method].loss_days)]
+        better = [s for s in self.scores.values() if scoring.clearly_beats(s, self.scores[trend.NAME])]
+        return self.forecasters[min(better, key=lambda each: each.loss_days).method if better else trend.NAME]
 
 
 def train(
@@ -36,16 +37,25 @@ def train(
     grids: regressors.Grids | None = None,
 ) -> Training:
     failures, count = [case for case in cases if case.failed], failed_turbines(cases)
-    if count < remaining_life.MIN_FAILURES:
+    experience = experience_of(cases)
+    if not experience.failed_k:
         raise InputError(
-            f"{component}: learning needs {remaining_life.MIN_FAILURES} turbines that failed after a warning "
-            f"({remaining_energy.MIN_FAILURES} for the GRU), and the history has {count}. "
+            f"{component}: learning needs a bearing that failed after a warning, and the history has none. "
             "Nothing was stored. Without a stored model, alarms quote the trend, which needs no failures."
         )
+    result = Training(
+        None, forecasters={trend.NAME: Forecaster(component, count, None, experience=experience)}
+    )
+    if count < remaining_life.MIN_FAILURES:
+        needed = f"{remaining_life.MIN_FAILURES} failed turbines, and the history has {count}"
+        result.notes.append(f"Validation and the learned methods need {needed}.")
+        return result
     naive = [scoring.baseline(case, [c for c in failures if c.turbine != case.turbine]) for case in failures]
-    result = Training(scoring.score(failures, naive, naive))
-    result.scores[trend.NAME] = scoring.score(failures, [case.trends for case in failures], naive)
-    result.forecasters[trend.NAME] = Forecaster(component, count, None)
+    baseline = result.baseline = scoring.score(failures, naive, naive)
+    trends = [
+        case.trends(experience_of([c for c in cases if c.turbine != case.turbine])) for case in failures
+    ]
+    result.scores[trend.NAME] = scoring.score(failures, trends, naive)
 
     def enter(
         model: remaining_life.RemainingLife | remaining_energy.RemainingEnergy,
@@ -60,7 +70,7 @@ def train(
             forecasts.append(calibration.forecasts(model.name, estimate))
         result.scores[model.name] = scoring.score(own, forecasts, [naive[index] for index in judged])
         learned = Learned(model, Calibration.fit(estimates, own))
-        result.forecasters[model.name] = Forecaster(component, count, learned)
+        result.forecasters[model.name] = Forecaster(component, count, learned, experience=experience)
 
     life = regressors.train(failures, seed, progress, grids or regressors.GRIDS)
     enter(life.model, life.estimates, list(range(len(failures))))
@@ -75,7 +85,7 @@ def train(
         energy = gru_training.train(metered, seed, progress)
         enter(energy.model, energy.estimates, [n for n, case in enumerate(failures) if _has_power(case)])
         result.expected_errors_gwh = energy.expected_errors_gwh
-    if result.scores[result.quoted.method].loss_days >= result.baseline.loss_days:
+    if result.scores[result.quoted.method].loss_days >= baseline.loss_days:
         result.notes.append("No method beat the baseline on this history. Treat the dates as rough.")
     return result
 

@@ -11,6 +11,7 @@ from ..detectors import DETECTORS, AnyDetector
 from ..detectors.ann import Ann
 from ..detectors.base import CannotTrain, FitsAlone, TrainingData
 from ..errors import InputError
+from ..prognosis.production import Production
 from ..series.timegrid import SLOT_S, SLOTS_PER_DAY
 from .jobs import Job, Lesson, Trained
 from .preparation import prepare
@@ -42,6 +43,7 @@ def train(job: Job, lesson: Lesson, progress: Callable[[str], None] = lambda _: 
         trained_until_s=int(data.slots[-1]) * SLOT_S,
         training_days=round(len(data.slots) / SLOTS_PER_DAY, 1),
         detectors=tuple(detectors),
+        production=Production.fit(data.slots, data.columns["power"]),
     ).sealed()
     network = next(detector for detector in detectors if isinstance(detector, Ann))
     warnings += _unhealthy(job, data, network)

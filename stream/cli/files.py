@@ -52,4 +52,5 @@ def replay(
     say(
         f"Alarm events: {len(shown):,} about tickets, and {len(result.alarms) - len(shown):,} at watch level."
     )
-    say(f"Wrote alarms.jsonl{', weekly.csv and report.html' if report else ' and weekly.csv'} to {out}")
+    last = ", weekly.csv and report.html" if report else " and weekly.csv"
+    say(f"Wrote alarms.jsonl, forecasts.jsonl{last} to {out}")

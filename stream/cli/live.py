@@ -94,13 +94,15 @@ def rescore(
 def alarms(
     kafka: KafkaServers = None,
     follow: Annotated[bool, Option("--follow", help="Go on printing new events.")] = False,
+    forecasts: Annotated[bool, Option("--forecasts", help="Print the changes of forecast instead.")] = False,
     config: ConfigFile = None,
 ) -> None:
     """Print the alarm events, one a line, without repeats."""
     from ..service.alarm_feed import read_alarms
 
     chosen = settings(config, {"kafka.servers": kafka})
-    for event in read_alarms(chosen, follow, lambda text: complain("warning", text)):
+    role = "forecasts" if forecasts else "alarms"
+    for event in read_alarms(chosen, follow, partial(complain, "warning"), role):
         sys.stdout.buffer.write(event + b"\n")
         sys.stdout.buffer.flush()
 
@@ -131,6 +133,7 @@ def status(
             "Last sample",
             "°C",
             "Excess K",
+            "Size K",
             "Firing",
             "Days left (80%)",
             "GWh left (80%)",
@@ -161,8 +164,11 @@ def _status_row(row: "ComponentStatus") -> list[str]:
         row.last_sample or "",
         "" if row.measured_c is None else f"{row.measured_c:.1f}",
         "" if row.excess_k is None else f"{row.excess_k:+.1f}",
+        "" if not row.prognosis or row.prognosis.size_k is None else f"{row.prognosis.size_k:.1f}",
         ", ".join(name for name, found in row.indicators.items() if found.status == "firing"),
-        (_interval(row.prognosis.days, 0) or "no trend") if row.prognosis else "",
+        (_interval(row.prognosis.days, 0) or ("levelled" if row.prognosis.levelled else "no trend"))
+        if row.prognosis
+        else "",
         _interval(row.prognosis.gwh, 2) if row.prognosis else "",
     ]
 

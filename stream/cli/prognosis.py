@@ -49,7 +49,13 @@ def train_prognosis(
             continue
         failed = sum(case.failed for case in cases)
         say(f"{component}: {failed} warnings ended in a failure, and {len(cases) - failed} did not.\n")
-        _show(result)
+        sizes_k = result.quoted.experience.failed_k
+        sizes = f"{min(sizes_k):.1f} to {max(sizes_k):.1f} K" if len(sizes_k) > 1 else f"{sizes_k[0]:.1f} K"
+        say(f"The size of the fault at failure was {sizes}. The trend now allows for that.\n")
+        if result.baseline:
+            _show(result, result.baseline)
+        for note in result.notes:
+            say(note)
         say(f"Alarms will quote {result.quoted.method}. Saved as {forecaster.save(result.quoted, models)}")
     if len(refusals) == len(history.cases):
         raise InputError("\n".join(refusals) or "the files hold no whole day of data")
@@ -57,7 +63,7 @@ def train_prognosis(
         complain("warning", refusal)
 
 
-def _show(result: "Training") -> None:
+def _show(result: "Training", baseline: "Score") -> None:
     say("Health regressors, on turbines that they were neither trained nor tuned on:")
     table(
         ("Regressor", "MAE", "RMSE", "R²", "Parameters"),
@@ -76,12 +82,11 @@ def _show(result: "Training") -> None:
     say("\nForecasts in the last 90 days before each failure, on turbines held out from training:")
     table(
         ("Method", "Loss", "Median error", "80% interval covers", "Its width", "Answered", "Accurate from"),
-        map(_row, (*result.scores.values(), result.baseline)),
+        map(_row, (*result.scores.values(), baseline)),
     )
-    say("The loss judges the median and the interval together, and the lowest is quoted.")
+    say("The loss judges the median and the interval together.")
+    say("A learned method is quoted only if its loss is clearly below the trend's, and its interval held.")
     say("The baseline always guesses the typical time from warning to failure.\n")
-    for note in result.notes:
-        say(note)
 
 
 def _row(score: "Score") -> list[str]:

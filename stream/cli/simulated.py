@@ -91,8 +91,9 @@ def demo(out: Out = Path("demo-output")) -> None:
     say(f"False tickets: {false}. A watch opens no ticket.")
     say(f"Not shown: {len(result.alarms) - len(of_bearings)} events about sensors and ageing models.")
     say(
-        f"\nDays left by the trend, with its 80% interval. It counts down to {config.prognosis.limit_k:g} K "
-        "above expected;\n`train-prognosis` learns from a farm's own failures where the end really lies.\n"
+        f"\nDays left by the trend, with its 80% interval. It takes bearings to fail at about "
+        f"{config.prognosis.limit_k:g} K of extra heat;\n"
+        "`train-prognosis` learns from a farm's own failures where the end really lies.\n"
     )
     table(
         ("True days left", *(failure.turbine.turbine for failure in farm.failures)),

@@ -62,6 +62,7 @@ class Topics(Section, frozen=True):
     alarms: TopicName | None = None
     maintenance: TopicName | None = None
     dead_letters: TopicName | None = None
+    forecasts: TopicName | None = None
 
 
 class Kafka(Section, frozen=True):

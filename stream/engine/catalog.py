@@ -14,6 +14,7 @@ from bearingwatch.models.detectors.thermal import Thermal
 from bearingwatch.models.detectors.views import Sighting, ViewSet
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.prognosis.forecaster import Forecaster
+from bearingwatch.models.prognosis.production import Production
 from bearingwatch.models.series.leaps import max_step_k
 from bearingwatch.models.series.signals import Floats, Ints, SignalSet, TurbineId
 
@@ -113,6 +114,14 @@ class Catalog:
     def trained_until_s(self, turbine: TurbineId, component: str) -> int:
         bundles = (each.bundle for each in self.models.get(turbine, ()))
         return max((each.trained_until_s for each in bundles if each.component == component), default=0)
+
+    def production(self, turbine: TurbineId) -> Production | None:
+        """Through the year. A turbine that was trained on less than one takes a neighbour's."""
+        for name in (turbine.turbine, *sorted(self.rosters.get(turbine.farm, ()))):
+            for model in self.models.get(TurbineId(turbine.farm, name), ()):
+                if model.bundle.production:
+                    return model.bundle.production
+        return None
 
     def subject(self, turbine: TurbineId, component: str, model_version: str) -> Subject:
         return Subject(turbine, component, model_version, self.config.asset(turbine))

@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 from msgspec import structs
 
 from bearingwatch.models.prognosis.cases import Case, follow
-from bearingwatch.models.prognosis.settings import PrognosisSettings
 from bearingwatch.models.prognosis.track import Day
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import DAY_S, NEVER, as_date
 
+from ..engine.alarms.outlook import as_day
 from ..engine.catalog import Catalog
 from ..events import Alarm
 from ..scada.files.reader import Scada
@@ -49,8 +49,7 @@ def gather(scada: Scada, catalog: Catalog, log: WorkLog, progress: Callable[[str
             (found.farm, found.turbine, found.component),
             summaries[found.farm, found.turbine, found.day],
         )
-        target = summary.components[found.component].target
-        series.setdefault(key, []).append(Day(found.day, found.tracked_k, target, summary.hourly))
+        series.setdefault(key, []).append(as_day(summary, found))
         if found.abstained or found.excess_k is not None:
             ran.setdefault(key, []).append(found.day)
 
@@ -68,7 +67,7 @@ def gather(scada: Scada, catalog: Catalog, log: WorkLog, progress: Callable[[str
                 alarms,
                 orders,
                 data_end_s,
-                config.prognosis,
+                catalog,
                 history.notes,
             )
         )
@@ -82,7 +81,7 @@ def _cases(
     alarms: Sequence[Alarm],
     orders: Sequence[WorkOrder],
     data_end_s: int,
-    settings: PrognosisSettings,
+    catalog: Catalog,
     notes: list[str],
 ) -> Iterator[Case]:
     """A ticket that did not end in a failure, or is still open, is a bearing that lasted at least so long."""
@@ -116,7 +115,8 @@ def _cases(
             restored = [d for d in days if renewed_day < d.number < next_ticket and d.excess_k is not None]
             own += restored[:_RESTORED_DAYS]
         onset_day = None if order is None or order.onset_s is None else order.onset_s // DAY_S
-        if case := follow(turbine, own, detected_day, end_day, failed, settings, onset_day):
+        settings, usual = catalog.config.prognosis, catalog.production(turbine)
+        if case := follow(turbine, own, detected_day, end_day, failed, settings, onset_day, usual):
             yield case
     for order in unmatched:
         day = order.time_s // DAY_S

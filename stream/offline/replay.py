@@ -54,6 +54,7 @@ class TurbineRun:
 @dataclass(slots=True)
 class Replay:
     alarms: list[Alarm] = field(default_factory=list)
+    updates: list[Alarm] = field(default_factory=list)
     days: list[DaySummary] = field(default_factory=list)
     assessments: list[Assessment] = field(default_factory=list)
     turbines: dict[TurbineId, TurbineState] = field(default_factory=dict)
@@ -62,8 +63,9 @@ class Replay:
     notes: list[str] = field(default_factory=list)
 
     def write(self, directory: Path) -> None:
-        with replacing(directory / "alarms.jsonl") as draft:
-            draft.write_bytes(msgspec.json.Encoder().encode_lines(self.alarms))
+        for name, events in (("alarms.jsonl", self.alarms), ("forecasts.jsonl", self.updates)):
+            with replacing(directory / name) as draft:
+                draft.write_bytes(msgspec.json.Encoder().encode_lines(events))
         write_weekly(directory / "weekly.csv", by_week(self.assessments))
 
 
@@ -102,12 +104,14 @@ def run(
                 continue
             output = run_farm(catalog, name, result.farms.setdefault(name, FarmState()), dated)
             result.alarms += output.alarms
+            result.updates += output.updates
             result.assessments += output.assessments
             result.notes += [
                 f"{event.turbine}: a report changed nothing, as no episode has the id {event.alarm_id!r}"
                 for event in output.unknown_reports
             ]
-    result.alarms.sort(key=lambda alarm: (alarm.time, alarm.data.farm, alarm.data.turbine))
+    for events in (result.alarms, result.updates):
+        events.sort(key=lambda alarm: (alarm.time, alarm.data.farm, alarm.data.turbine))
     result.notes += [*_blind_spots(result, catalog), *catalog.notes()]
     return result
 

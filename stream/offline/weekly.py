@@ -17,7 +17,7 @@ _HEADER = [
     *(name + suffix for name in METHODS for suffix in ("", "_threshold", "_status")),
     *("forest", "excess_k", "judged_days", "abstained_days", "sensor_fault_days"),
     *("remaining_gwh_p10", "remaining_gwh_p50", "remaining_gwh_p90", "prognosis_method"),
-    *("remaining_days_p10", "remaining_days_p50", "remaining_days_p90"),
+    *("remaining_days_p10", "remaining_days_p50", "remaining_days_p90", "size_k"),
 ]
 
 # Farm, turbine and component.
@@ -86,6 +86,7 @@ def _cells(week: Week) -> Iterator[Cell]:
     yield from (forecast and forecast.gwh) or (None, None, None)
     yield forecast.method if forecast else None
     yield from (forecast and forecast.days) or (None, None, None)
+    yield forecast.size_k if forecast else None
 
 
 def _rounded(value: float | None) -> float | None:

@@ -95,6 +95,10 @@ class Dossier:
         return forecast.days if forecast else None
 
     @property
+    def size_k(self) -> float | None:
+        return self.days[-1].size_k if self.days and self.worst_open else None
+
+    @property
     def judged_share(self) -> float | None:
         judged = sum(day.residual_k is not None for day in self.days)
         running = judged + sum(day.abstained for day in self.days)
@@ -105,10 +109,10 @@ class Dossier:
         level = 1 + SEVERITIES.index(self.worst_open.events[-1].data.severity) if self.worst_open else 0
         # As on the fleet dashboard, these two come between a bearing's ticket and its watch.
         if level < 2 and self.blind:
-            return -1.75, 0, 0
+            return -1.75, 0
         if level < 2 and any(story.is_open and story.is_ticket for story in self.others):
-            return -1.5, 0, -(self.excess_k or 0)
-        return -level, self.days_left[0] if self.days_left else float("inf"), -(self.excess_k or 0)
+            return -1.5, -(self.excess_k or 0)
+        return -level, -(self.size_k or self.excess_k or 0)
 
 
 def ranked_components(result: Replay, orders: Sequence[WorkOrder]) -> list[Dossier]:

@@ -16,9 +16,11 @@ class _Envelope(msgspec.Struct):
     time: str
 
 
-def read_alarms(config: Config, follow: bool, warn: Callable[[str], None]) -> Iterator[bytes]:
+def read_alarms(
+    config: Config, follow: bool, warn: Callable[[str], None], role: str = "alarms"
+) -> Iterator[bytes]:
     """The events so far in time order, as they were sent; then, with `follow`, each new one."""
-    topic = ensure_topics(config, ("alarms",))["alarms"]
+    ensure_topics(config, (role,))
     seen: set[tuple[str, str]] = set()
 
     def new_events(records: Iterable[Record]) -> Iterator[tuple[str, bytes]]:
@@ -27,13 +29,13 @@ def read_alarms(config: Config, follow: bool, warn: Callable[[str], None]) -> It
             try:
                 event = msgspec.json.decode(value, type=_Envelope)
             except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
-                warn(f"{topic.name}, partition {record.partition}, offset {record.offset}: not an event")
+                warn(f"{record.topic}, partition {record.partition}, offset {record.offset}: not an event")
                 continue
             if (event.source, event.id) not in seen:
                 seen.add((event.source, event.id))
                 yield event.time, b" ".join(value.splitlines())
 
-    with open_topic(config, "alarms") as reader:
+    with open_topic(config, role) as reader:
         yield from (value for _, value in sorted(new_events(reader.so_far()), key=lambda event: event[0]))
         while follow:
             yield from (value for _, value in new_events(reader.poll()))

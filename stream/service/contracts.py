@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any, get_args
@@ -39,12 +40,12 @@ def _schema_of(kind: type) -> Json:
     return inlined(root)
 
 
-def _alarm() -> Json:
+def _alarm(changes: Sequence[str] = get_args(Change)) -> Json:
     schema = _schema_of(Alarm)
     envelope, data = schema["properties"], schema["properties"]["data"]["properties"]
     schema["required"] = list(envelope)
     envelope["specversion"] = {"const": "1.0"}
-    envelope["type"] = {"enum": [f"bearingwatch.alarm.{change}" for change in get_args(Change)]}
+    envelope["type"] = {"enum": [f"bearingwatch.alarm.{change}" for change in changes]}
     envelope["time"] = data["onset"] = _TIME
     data["title"] = _TEXT | {"maxLength": 40}
     return schema
@@ -93,19 +94,16 @@ def _asyncapi(schemas: dict[str, Json]) -> Json:
     origin = dict.fromkeys(
         ("detail", "farm", "turbine", "topic", "partition", "offset", "truncated_from"), _TEXT
     )
+    event = keyed | {
+        "summary": "At least once: drop repeats by source and id.",
+        "contentType": content_type,
+        "headers": headers(**{CLOUDEVENTS_HEADER[0]: {"const": content_type}}),
+    }
     channels = {
         "samples": ("receive", keyed | {"payload": schemas["sample"]}),
         "maintenance": ("receive", keyed | {"payload": schemas["maintenance"]}),
-        "alarms": (
-            "send",
-            keyed
-            | {
-                "summary": "At least once: drop repeats by source and id.",
-                "contentType": content_type,
-                "headers": headers(**{CLOUDEVENTS_HEADER[0]: {"const": content_type}}),
-                "payload": schemas["alarm"],
-            },
-        ),
+        "alarms": ("send", event | {"payload": schemas["alarm"]}),
+        "forecasts": ("send", event | {"payload": schemas["forecast"]}),
         "dead_letters": (
             "send",
             {
@@ -132,7 +130,12 @@ def _asyncapi(schemas: dict[str, Json]) -> Json:
 
 def documents() -> dict[str, str]:
     """Each file's name and text."""
-    schemas = {"alarm": _alarm(), "maintenance": _maintenance(), "sample": _sample()}
+    schemas = {
+        "alarm": _alarm(),
+        "forecast": _alarm(["updated"]),
+        "maintenance": _maintenance(),
+        "sample": _sample(),
+    }
     files = {f"{name}.schema.json": {"$schema": _DRAFT} | schema for name, schema in schemas.items()}
     files["asyncapi.json"] = _asyncapi(schemas)
     return {name: json.dumps(content, indent=2) + "\n" for name, content in files.items()}

@@ -99,6 +99,7 @@ class FarmTable:
             self.snapshots[name] = self.snapshots[name].after(self.states[name], output.changed)
             changes.rows |= rows.farm_rows(name, self.states[name], output.changed)
             changes.announce(output.alarms)
+            changes.messages += (Outgoing.alarm(update, "forecasts") for update in output.updates)
             changes.ignore(output.unknown_reports)
         return changes
 

@@ -47,6 +47,7 @@ GAUGES = {
     ),
     "model_trained_until_timestamp_seconds": ("The end of the model's training data.", _COMPONENT),
     "alarm_severity": ("0 no episode, 1 watch, 2 warning, 3 critical.", (*_COMPONENT, "kind")),
+    "fault_size_kelvin": ("The extra heat at the usual load, in a bearing episode.", _COMPONENT),
     "remaining_life_seconds": ("The time left after the last judged day, in a bearing episode.", _PERCENTILE),
     "remaining_energy_joules": ("The energy that the turbine can generate in that time.", _PERCENTILE),
     "indicator": (
@@ -124,6 +125,7 @@ class _Scrape:
             self.add("alarm_severity", (*labels, kind), _level(book.severities.get(kind)))
         self.add("excess_temperature_kelvin", labels, book.excess_k)
         if forecast := book.forecast:
+            self.add("fault_size_kelvin", labels, forecast.size_k)
             for name, left, unit in (
                 ("remaining_life_seconds", forecast.days, DAY_S),
                 ("remaining_energy_joules", forecast.gwh, _GWH_J),

@@ -41,8 +41,8 @@ class Outgoing(msgspec.Struct, frozen=True, array_like=True):
     partition: int | None = None
 
     @classmethod
-    def alarm(cls, alarm: Alarm) -> "Outgoing":
-        return cls("alarms", alarm.data.turbine.encode(), msgspec.json.encode(alarm), (CLOUDEVENTS_HEADER,))
+    def alarm(cls, alarm: Alarm, role: str = "alarms") -> "Outgoing":
+        return cls(role, alarm.data.turbine.encode(), msgspec.json.encode(alarm), (CLOUDEVENTS_HEADER,))
 
     @classmethod
     def dead_letter(cls, record: Record, cause: str, detail: str, turbine: TurbineId | None) -> "Outgoing":

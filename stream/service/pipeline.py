@@ -150,6 +150,7 @@ class Pipeline:
         lost = await self._lost_before(partition, chunk)
         changes = await partition.table.process(chunk.records, self._models.decoder)
         changes.counts[LOST] += lost
+        changes.messages = [message for message in changes.messages if message.role in self._topics]
         # 2. Store its state, its output and the new offset as one step, unless another worker was first.
         source, entry = self._topics[partition.key.role].identity, outbox.pack(changes.messages)
         commit = Commit(

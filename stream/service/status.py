@@ -100,13 +100,18 @@ def summarise(namespace: str, tables: Tables) -> Status:
     for turbine, state in sorted(tables.turbines.items()):
         member = tables.farms.get(turbine.farm, FarmState()).members.get(turbine.turbine, Member())
         components += [_component(turbine, name, state, member) for name in state.guards]
-    components.sort(key=lambda c: -max((1 + SEVERITIES.index(a.severity) for a in c.alarms), default=0))
+    components.sort(key=_urgency, reverse=True)
     lost = [
         LostReadings(*turbine, state.feed.lost, as_text(state.feed.lost_at_s))
         for turbine, state in sorted(tables.turbines.items())
         if state.feed.lost_at_s and not state.is_retired
     ]
     return Status(namespace, components, dict(sorted(tables.counts.items())), tables.offsets, lost)
+
+
+def _urgency(row: ComponentStatus) -> tuple[int, float]:
+    severity = max((1 + SEVERITIES.index(alarm.severity) for alarm in row.alarms), default=0)
+    return severity, (row.prognosis and row.prognosis.size_k) or 0.0
 
 
 def _component(turbine: TurbineId, name: str, state: TurbineState, member: Member) -> ComponentStatus:

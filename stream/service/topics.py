@@ -8,7 +8,13 @@ from contextlib import closing, contextmanager
 from typing import NamedTuple
 
 from kafka import KafkaAdminClient
-from kafka.errors import KafkaError, TopicAlreadyExistsError
+from kafka.errors import (
+    ClusterAuthorizationFailedError,
+    KafkaError,
+    PolicyViolationError,
+    TopicAlreadyExistsError,
+    TopicAuthorizationFailedError,
+)
 
 from bearingwatch.models.errors import InputError
 
@@ -17,6 +23,8 @@ from .connections import kafka_options
 
 MAX_DEAD_LETTER_BYTES = 4 << 20
 CONNECT_TIMEOUT_MS = 10_000
+# An installation from before these topics may have no right to them, and must go on working.
+OPTIONAL = ("forecasts",)
 
 # Redis is rebuilt from the topics, so they keep everything.
 _FOREVER = {"retention.ms": "-1"}
@@ -39,16 +47,16 @@ class TopicInfo(NamedTuple):
 
 
 def ensure_topics(config: Config, roles: tuple[str, ...] = Topics.__struct_fields__) -> dict[str, TopicInfo]:
-    """A topic that exists is left as it is."""
+    """A topic that exists is left as it is. An optional one that cannot be had is left out."""
     options = kafka_options(config.kafka)
     with (
         kafka_errors(config),
         closing(KafkaAdminClient(**options, bootstrap_timeout_ms=CONNECT_TIMEOUT_MS)) as admin,
     ):
         existing = set(admin.list_topics())
-        for role in roles:
-            if config.topic(role) not in existing:
-                _create(admin, config, role)
+        roles = tuple(
+            role for role in roles if config.topic(role) in existing or _created(admin, config, role)
+        )
         described = {topic["name"]: topic for topic in admin.describe_topics(list(map(config.topic, roles)))}
     return {
         role: TopicInfo(name, len(described[name]["partitions"]), f"{name}/{described[name].get('topic_id')}")
@@ -56,7 +64,7 @@ def ensure_topics(config: Config, roles: tuple[str, ...] = Topics.__struct_field
     }
 
 
-def _create(admin: KafkaAdminClient, config: Config, role: str) -> None:
+def _created(admin: KafkaAdminClient, config: Config, role: str) -> bool:
     layout = {
         "num_partitions": config.kafka.partitions if role in ("samples", "days", "alarms") else 1,
         "replication_factor": config.kafka.replication or -1,
@@ -66,6 +74,11 @@ def _create(admin: KafkaAdminClient, config: Config, role: str) -> None:
         admin.create_topics({config.topic(role): layout}, wait_for_metadata=True)
     except TopicAlreadyExistsError:
         admin.wait_for_topics([config.topic(role)])
+    except (TopicAuthorizationFailedError, ClusterAuthorizationFailedError, PolicyViolationError):
+        if role not in OPTIONAL:
+            raise
+        return False
+    return True
 
 
 class _Complaints(logging.Handler):

@@ -26,7 +26,7 @@ from .model_folder import ModelFolder
 from .pipeline import Pipeline
 from .store import Store
 from .telemetry import Telemetry
-from .topics import TopicInfo, ensure_topics
+from .topics import OPTIONAL, TopicInfo, ensure_topics
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +40,8 @@ def run_worker(config: Config, directory: Path) -> NoReturn:
     for note in models.decoder.catalog.notes():
         log.warning("%s", note)
     topics = ensure_topics(config)
+    for role in (role for role in OPTIONAL if role not in topics):
+        log.warning("this login may not create or see %s, so nothing is sent there", config.topic(role))
     # The engine imports these when it first needs them, which would stall a worker and grow it weeks later.
     for module in ("river.drift", *(["sklearn.ensemble"] if config.fleet.enabled else [])):
         importlib.import_module(module)

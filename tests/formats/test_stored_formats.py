@@ -98,7 +98,7 @@ def test_redis_state_opens_whole(request, sample):
         assert holds(
             book["latest"], {key: watch["latest"][key] for key in ("day", "residual_k", "indications")}
         )
-        assert book["latest"]["forecast"] == watch["latest"].get("forecast")
+        assert holds(book["latest"]["forecast"], watch["latest"].get("forecast"))
         assert holds(book["standing"]["sums"]["thermal"], watch["cusum"])
         assert book["episodes"]["open"].keys() == watch["episodes"].keys()
         for kind, episode in watch["episodes"].items():

@@ -34,7 +34,9 @@ def test_every_kind_of_alarm_and_change_passes_its_schema(farm):
         turbines[farm.ids[1]], "main_bearing_temp", farm.day(30), farm.day(45), np.ones_like
     )
     report = Maintenance("T03", "bearing_replaced", datetime.fromtimestamp(farm.day(55), UTC), "simulated")
-    alarms = farm.replay(turbines, Config(assets={"T03": {"siteid": "N", "assetnum": 7}}), [report]).alarms
+    result = farm.replay(turbines, Config(assets={"T03": {"siteid": "N", "assetnum": 7}}), [report])
+    alarms = result.alarms
+    check("forecast", msgspec.json.encode(result.updates[0]))
     assert {alarm.data.kind for alarm in alarms} == {"bearing", "overheat", "sensor", "model"}
     assert {alarm.change for alarm in alarms} == {"raised", "escalated", "cleared"}
     for alarm in alarms:

@@ -1,3 +1,4 @@
+import re
 import shutil
 
 import pytest
@@ -42,20 +43,22 @@ def train(farm, tmp_path, monkeypatch):
 def test_it_shows_each_method_beside_the_baseline_and_replay_quotes_the_stored_one(
     train, capsys, monkeypatch
 ):
-    monkeypatch.setenv("BEARINGWATCH_PROGNOSIS_LIMIT_K", "60")  # so that the trend loses
+    monkeypatch.setenv("BEARINGWATCH_PROGNOSIS_LIMIT_K", "40")
     train(failures=3)
     said = capsys.readouterr().out
     assert "3 warnings ended in a failure, and 1 did not" in said
     assert {"trend", "remaining_life", "baseline", "isotonic"} <= set(said.split())
     assert "needs 10 failed turbines, 7 more" in said
-    assert "Alarms will quote remaining_life" in said
+    assert "Alarms will quote trend" in said
+    assert re.search(r"at failure was [\d.]+ to 1\d.\d K", said)
     with pytest.warns(match="too small to rank"):
         alarms = api.replay("scada.parquet", "models")
     tickets = [a.data for a in alarms if a.data.kind == "bearing" and a.data.severity != "watch"]
-    assert {ticket.prognosis.method for ticket in tickets} == {"remaining_life"}
+    # By the setting alone, no bearing would have come near its end.
+    assert len({ticket.turbine for ticket in tickets if "near its end" in ticket.title}) >= 3
 
 
-def test_with_too_few_failures_it_says_how_many_it_needs_and_stores_nothing(train, tmp_path):
-    with pytest.raises(InputError, match=r"needs 3 turbines .* has 2\."):
-        train(failures=2)
+def test_with_no_failure_it_says_so_and_stores_nothing(train, tmp_path):
+    with pytest.raises(InputError, match="needs a bearing that failed"):
+        train(failures=0)
     assert not list(tmp_path.rglob("*.prognosis"))

@@ -73,6 +73,7 @@ def summary(
     expected_c=30.0,
     version="1",
     trained_day=0,
+    duty=(100, 100, 100),
     readings=1000,
     detectors=tuple(RULES),
 ):
@@ -94,7 +95,9 @@ def summary(
             for reads in _READS
         ]
     )
-    seen = {"thermal": DetectorDay(Sighting.of(expected_c + k, load, pairs_k) if running >= 36 else None)}
+    seen = {
+        "thermal": DetectorDay(Sighting.of(expected_c + k, load, pairs_k, duty) if running >= 36 else None)
+    }
     for name in ("ann", "pca"):
         warm = (flags or {}).get(name, 0)
         seen[name] = DetectorDay(
@@ -117,7 +120,7 @@ class Bench:
         self.catalog, self.state, self.day = Catalog([], config), FarmState(), MONDAY
         self.names = [f"T{number + 1}" for number in range(1 + neighbours)]
         self.catalog.rosters["farm"] = set(self.names)
-        self.alarms, self.assessments, self.unknown = [], [], []
+        self.alarms, self.assessments, self.unknown, self.updates = [], [], [], []
 
     def feed(self, messages):
         """What T1's episodes did, as "kind change severity"."""
@@ -125,6 +128,7 @@ class Bench:
         alarms = [alarm for alarm in output.alarms if alarm.subject == "T1"]
         self.alarms += alarms
         self.assessments += [day for day in output.assessments if day.turbine == "T1"]
+        self.updates += output.updates
         self.unknown += output.unknown_reports
         return [f"{alarm.data.kind} {alarm.change} {alarm.data.severity}" for alarm in alarms]
 

@@ -186,9 +186,8 @@ class Rig:
         eventually(check)
 
     def await_equal(self, replayed, timeout_s=120):
-        """The tables, and the alarms by id, come to equal a replay's. Repeats of an event are exact."""
+        """The tables, and the events, come to equal a replay's. Repeats of an event are exact."""
         assert replayed.alarms, "a comparison without alarms proves little"
-        expected = {alarm.id: msgspec.json.encode(alarm) for alarm in replayed.alarms}
 
         def check():
             tables = self.tables()
@@ -196,7 +195,9 @@ class Rig:
                 assert live.keys() == wanted.keys()
                 for key in wanted:
                     assert comparable(live[key]) == comparable(wanted[key])
-            sent = {(json.loads(record.value)["id"], record.value) for record in self.records("alarms")}
-            assert sent == set(expected.items())
+            for role, events in (("alarms", replayed.alarms), ("forecasts", replayed.updates)):
+                assert {record.value for record in self.records(role)} == set(
+                    map(msgspec.json.encode, events)
+                )
 
         eventually(check, timeout_s)

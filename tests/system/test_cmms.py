@@ -22,7 +22,8 @@ EXAMPLE = Path(__file__).parents[2] / "examples" / "cmms_consumer.py"
 def test_the_example_consumer_keeps_one_ticket_per_episode_across_repeats_and_a_kill(rig, farm):
     turbines = farm.eventful()
     turbines[farm.ids[3]] = heated(turbines[farm.ids[3]], -7, farm.day(5))  # a watch, which is no ticket
-    alarms, database = farm.replay(turbines).alarms, rig.directory / "tickets.db"
+    replayed = farm.replay(turbines)
+    alarms, database = replayed.alarms, rig.directory / "tickets.db"
     command = [sys.executable, EXAMPLE, rig.config.kafka.servers, database, rig.config.topic("alarms")]
 
     def rows(query):
@@ -48,6 +49,19 @@ def test_the_example_consumer_keeps_one_ticket_per_episode_across_repeats_and_a_
     }
     lines = sum(text.count("\n") + 1 for (text,) in rows("SELECT text FROM tickets"))
     assert lines == sum(alarm.data.severity != "watch" for alarm in alarms)
+
+    tickets = rows("SELECT alarm_id, severity, status FROM tickets")
+    heard = [each for each in replayed.updates if last[each.data.alarm_id].change != "cleared"]
+    rig.deliver([Outgoing.alarm(update, "forecasts") for update in replayed.updates])
+    with subprocess.Popen(command) as consumer:
+        try:
+            eventually(lambda: len(rows("SELECT * FROM seen")) == len(alarms) + len(replayed.updates))
+        finally:
+            consumer.kill()
+    assert rows("SELECT alarm_id, severity, status FROM tickets") == tickets
+    assert (
+        sum(text.count("The forecast for") for (text,) in rows("SELECT text FROM tickets")) == len(heard) > 0
+    )
 
 
 def test_a_replacement_clears_the_ticket_at_once_as_in_replay_and_after_a_rebuild(rig, farm):

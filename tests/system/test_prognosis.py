@@ -39,6 +39,9 @@ def test_a_worker_picks_up_the_gru_and_forecasts_as_replay_does_across_a_kill(ne
         labels = {"turbine": "T01", "component": "main_bearing", "percentile": percentile}
         assert worker.metric("remaining_life_seconds", **labels) == pytest.approx(last.days[at] * DAY_S)
         assert worker.metric("remaining_energy_joules", **labels) == pytest.approx(last.gwh[at] * 1e9 * 3600)
+    assert worker.metric("fault_size_kelvin") == last.size_k
+    printed = rig.run("alarms", "--forecasts").stdout.splitlines()
+    assert [json.loads(line)["id"] for line in printed] == [update.id for update in replayed.updates] != []
     (row,) = json.loads(rig.run("status", "--json").stdout)["components"]
     assert tuple(row["prognosis"]["days"].values()) == last.days
     assert f"({last.days[0]:.0f} to {last.days[2]:.0f})" in rig.run("status").stdout

@@ -3,13 +3,17 @@
 | Severity | When |
 | watch    | any detector fires on warm samples |
 | warning  | one that `alarms.warn_on` names does, or one that has taken over from it |
-| critical | it does so into a second week, with an excess of `critical_excess_k` or more |
-| critical | it does so, and the forecast's 10th percentile is inside the planning horizon |
+| critical | it does so into a second week, with a size of `critical_excess_k` or more |
+| critical | it does so, and the forecast's 10th percentile is inside the planning horizon (`is_due`) |
 
 The planner hears of the horizon once, even if the episode was critical already: that is when the crane
 must be booked. Severity never falls. The episode clears when the detectors that gave it its
 severity have been calm for `clear_after_weeks`.
 """
+
+from typing import Literal
+
+import msgspec
 
 from bearingwatch.models.detectors import DETECTORS
 from bearingwatch.models.prognosis.settings import PrognosisSettings
@@ -20,7 +24,7 @@ from ...events import SEVERITIES, Alarm, Change, Evidence, Severity
 from ..farm.assessment import Assessment
 from ..records import Indication
 from . import outlook
-from .episodes import Episode, Episodes, Subject, Wording, end_of
+from .episodes import Episode, Episodes, Subject, Told, Wording, end_of
 
 _STATES: dict[Severity, str] = {
     "watch": "under watch",
@@ -59,7 +63,7 @@ def judge(
     episode = episodes.open.get("bearing")
     heating = _heating(today)
     severity, deciding = _severity(settings, today, heating)
-    due = severity != "watch" and outlook.is_due(today.forecast, planning)
+    due = severity != "watch" and outlook.is_due(today, planning)
     severity = "critical" if due else severity
     if heating and (
         episode is None
@@ -73,18 +77,7 @@ def judge(
         episode.severity, episode.causes, episode.due = severity, deciding, due
         episode.changed_s = end_of(today.day)
         description = _describe(subject, since_day, today, heating)
-        if severity != "watch":
-            description += outlook.as_sentence(today.forecast, today.day, planning)
-        state, action = ("near its end", _DUE_ACTION) if due else (_STATES[severity], _ACTIONS[severity])
-        prognosis = outlook.as_data(today.forecast, today.day)
-        return subject.event(
-            change,
-            episode,
-            end_of(today.day),
-            Wording(state, description, action),
-            evidence(today),
-            prognosis,
-        )
+        return _tell(subject, change, episode, today, description, planning)
 
     if episode and (calm_weeks := _calm_weeks(episode, today)) >= settings.clear_after_weeks:
         if heating and episode.severity == "watch":
@@ -101,6 +94,45 @@ def judge(
         )
         return subject.event("cleared", episode, end_of(today.day), wording, evidence(today))
     return None
+
+
+def update(
+    subject: Subject, episodes: Episodes, today: Assessment, planning: PrognosisSettings
+) -> Alarm | None:
+    """For a ticket whose forecast has moved enough to change a plan. The episode itself stays as it is."""
+    if not episodes.has_ticket or today.forecast is None:
+        return None
+    episode = episodes.open["bearing"]
+    if not outlook.has_moved(episode.told or Told(episode.changed_s // DAY_S, (), None), today):
+        return None
+    description = f"The forecast for the {subject.part} of {subject.turbine} has changed."
+    return _tell(subject, "updated", episode, today, description, planning)
+
+
+def _tell(
+    subject: Subject,
+    change: Change | Literal["updated"],
+    episode: Episode,
+    today: Assessment,
+    description: str,
+    planning: PrognosisSettings,
+) -> Alarm:
+    state, action = _STATES[episode.severity], _ACTIONS[episode.severity]
+    # Severity never falls, but a forecast that has left the horizon again books no crane.
+    if episode.due and outlook.is_due(today, planning):
+        state, action = "near its end", _DUE_ACTION
+    if episode.severity != "watch":
+        seen, advice = outlook.PATTERN_WORDS[today.pattern]
+        description, action = (
+            description + seen + outlook.as_sentence(today.forecast, today.day, planning),
+            action + advice,
+        )
+    told, before = outlook.as_told(today), episode.told
+    episode.told = msgspec.structs.replace(told, pattern=told.pattern or (before and before.pattern))
+    wording, prognosis = Wording(state, description, action), outlook.as_data(today.forecast, today.day)
+    return subject.event(
+        change, episode, end_of(today.day), wording, evidence(today), prognosis, today.pattern
+    )
 
 
 def evidence(today: Assessment) -> dict[str, Evidence]:
@@ -134,10 +166,18 @@ def _severity(
     if not deciding:
         return "watch", tuple(heating)
     grave = any(
-        heating[name].heating_weeks >= 2 and (heating[name].excess_k or 0) >= settings.critical_excess_k
+        heating[name].heating_weeks >= 2 and _size_k(today, name) >= settings.critical_excess_k
         for name in deciding
     )
     return "critical" if grave else "warning", deciding
+
+
+def _size_k(today: Assessment, detector: str) -> float:
+    """Only the first detector has a size. Another one that decides goes by its own recent excess."""
+    is_first = detector == next(iter(today.indications)) and today.tracked_k is not None
+    return (
+        today.size_k if is_first and today.size_k is not None else today.indications[detector].excess_k or 0.0
+    )
 
 
 def _calm_weeks(episode: Episode, today: Assessment) -> int:

@@ -3,7 +3,7 @@
 import hashlib
 import re
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from urllib.parse import quote
 
 import msgspec
@@ -11,11 +11,19 @@ import msgspec
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import DAY_S, NEVER, SLOT_S, as_text
 
-from ...events import Alarm, AlarmData, Change, Evidence, Kind, Maintenance, Prognosis, Severity
+from ...events import Alarm, AlarmData, Change, Evidence, HeatPattern, Kind, Maintenance, Prognosis, Severity
 
 # SAP PM's item text.
 MAX_TITLE = 40
 _REMEMBERED_IDS = 32
+
+
+class Told(msgspec.Struct, frozen=True, array_like=True):
+    """What the planner last heard of a forecast."""
+
+    day: int
+    days: tuple[float, ...]  # left after that day, as percentiles. None were given if it is empty
+    pattern: HeatPattern | None
 
 
 class Episode(msgspec.Struct):
@@ -30,6 +38,7 @@ class Episode(msgspec.Struct):
     causes: tuple[str, ...] = ()
     # An event has said that the forecast is inside the planning horizon.
     due: bool = False
+    told: Told | None = None
 
 
 class Episodes(msgspec.Struct):
@@ -117,12 +126,13 @@ class Subject:
 
     def event(
         self,
-        change: Change,
+        change: Change | Literal["updated"],
         episode: Episode,
         time_s: int,
         wording: Wording,
         evidence: dict[str, Evidence],
         prognosis: Prognosis | None = None,
+        pattern: HeatPattern | None = None,
     ) -> Alarm:
         return Alarm(
             id=_derive_id(episode.alarm_id, change, episode.severity, time_s),
@@ -144,6 +154,7 @@ class Subject:
                 evidence=evidence,
                 prognosis=prognosis,
                 asset=self.asset,
+                heat_pattern=pattern,
             ),
         )
 

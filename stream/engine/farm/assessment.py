@@ -2,9 +2,11 @@
 
 from msgspec import Struct
 
+from bearingwatch.models.detectors.views import Duty
 from bearingwatch.models.prognosis.forecast import Forecast
 from bearingwatch.models.series.sensors import SensorFault
 
+from ...events import HeatPattern
 from ..records import Indication
 
 
@@ -36,6 +38,8 @@ class Assessment(Struct, frozen=True, gc=False):
     allowance_k: float | None = None
     unable: tuple[str, ...] = ()  # the detectors that have judged none of the last days of operation
     blind: bool = False
+    duty: Duty | None = None
+    pattern: HeatPattern | None = None  # during a bearing episode
 
     @property
     def excess_k(self) -> float | None:
@@ -45,6 +49,11 @@ class Assessment(Struct, frozen=True, gc=False):
     def tracked_k(self) -> float | None:
         """The excess for the forecast. That of a detector which has taken over is on a scale of its own."""
         return None if next(iter(self.indications)) in self.unable else self.excess_k
+
+    @property
+    def size_k(self) -> float | None:
+        """The fault's heat at the usual load, during a bearing episode."""
+        return self.forecast.size_k if self.forecast else None
 
     @property
     def expected_c(self) -> float | None:

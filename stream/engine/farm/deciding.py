@@ -11,6 +11,7 @@ from bearingwatch.models.series.signals import TurbineId
 
 from ...events import Alarm, Kind
 from ..alarms import bearing, model, outlook, sensor
+from ..alarms.episodes import Subject
 from ..catalog import Catalog
 from ..records import DaySummary
 from . import ranking
@@ -51,9 +52,7 @@ class Deciding:
     def first(self, summary: DaySummary, book: Logbook, finding: Finding) -> tuple[Assessment, list[Alarm]]:
         today = self._assess(summary.turbine, book, finding, is_last=True)
         severity = bearing.severity_with(self.catalog.config.alarms, book.episodes, today)
-        if forecast := outlook.update(self.catalog, book, summary, today, severity):
-            today = msgspec.structs.replace(today, forecast=forecast)
-        book.latest = today
+        today = book.latest = outlook.update(self.catalog, book, summary, today, severity)
         return today, [alarm for kind in KINDS if (alarm := self._judge(kind, book, today, may_clear=True))]
 
     def again(self, turbine: str, book: Logbook, finding: Finding, is_last: bool) -> list[Alarm]:
@@ -63,8 +62,7 @@ class Deciding:
         """
         today = self._assess(turbine, book, finding, is_last)
         severity = bearing.severity_with(self.catalog.config.alarms, book.episodes, today)
-        if forecast := outlook.revise(self.catalog, book, today, severity):
-            today = msgspec.structs.replace(today, forecast=forecast)
+        today = outlook.revise(self.catalog, book, today, severity)
         if not is_last:
             # What a past day lacks may yet come. A sensor that stays dead is missed on the last day too.
             faults = tuple(fault for fault in today.sensor_faults if fault.symptom != "missing")
@@ -73,6 +71,13 @@ class Deciding:
             book.latest = today
         kinds = [kind for kind in KINDS if book.episodes.may_change(kind, self.day)]
         return [alarm for kind in kinds if (alarm := self._judge(kind, book, today, may_clear=is_last))]
+
+    def update(self, book: Logbook, today: Assessment) -> Alarm | None:
+        """After the day's own events, which have told the planner of the forecast if there were any."""
+        return bearing.update(self._subject(today), book.episodes, today, self.catalog.config.prognosis)
+
+    def _subject(self, today: Assessment) -> Subject:
+        return self.catalog.subject(TurbineId(self.farm, today.turbine), self.component, today.model_version)
 
     def _assess(self, turbine: str, book: Logbook, finding: Finding, is_last: bool) -> Assessment:
         """Past weeks are not ranked again, so only the last day has the ensemble."""
@@ -83,9 +88,7 @@ class Deciding:
 
     def _judge(self, kind: Kind, book: Logbook, today: Assessment, may_clear: bool) -> Alarm | None:
         config, episodes, before = self.catalog.config, book.episodes, book.episodes.open.get(kind)
-        subject = self.catalog.subject(
-            TurbineId(self.farm, today.turbine), self.component, today.model_version
-        )
+        subject = self._subject(today)
         if kind == "sensor":
             alarm = sensor.judge(subject, book, today)
         elif kind == "bearing":

@@ -12,7 +12,7 @@ from ..packing import pack, unpack
 from ..records import DayRecord
 from . import neighbours
 from .hearing import Finding, Hearing, Layout
-from .ledger import PAGE_DAYS, Entry, Mark, page_of
+from .ledger import PAGE_DAYS, Mark, Posting, page_of
 from .neighbours import Consensus, Poll, Word
 from .standing import Standing
 from .state import Logbook
@@ -63,7 +63,7 @@ def refold(settings: Alarms, books: Mapping[str, Logbook], since_day: int) -> It
         if pages := [page for first, page in book.ledger.pages.items() if first >= start]:
             book.standing = unpack(pages[0].opening, Standing)
     for first in sorted({first for book in books.values() for first in book.ledger.pages if first >= start}):
-        entries: dict[int, dict[str, Entry]] = {}
+        entries: dict[int, dict[str, Posting]] = {}
         marks: dict[int, list[tuple[Logbook, Mark]]] = {}
         for name, book in books.items():
             if page := book.ledger.pages.get(first):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import msgspec
 
 from bearingwatch.models.detectors import drift
-from bearingwatch.models.detectors.views import Choice, choose
+from bearingwatch.models.detectors.views import Choice, Duty, choose
 from bearingwatch.models.series.sensors import SensorFault, misled
 from bearingwatch.models.series.timegrid import SLOTS_PER_DAY
 
@@ -38,6 +38,7 @@ class Finding(NamedTuple):
     allowance_k: float | None
     unable: tuple[str, ...]
     blind: bool
+    duty: Duty | None
 
 
 class Hearing:
@@ -128,7 +129,9 @@ class Hearing:
     def conclude(self, settings: Alarms, shared: Mapping[str, Word]) -> Finding:
         """`shared` is what the neighbours' residuals have in common, by detector."""
         standing, record = self._standing, self._record
-        load = next((day.sighting.load for day in record.detectors.values() if day.sighting), None)
+        load, duty = next(
+            ((s.load, s.duty) for day in record.detectors.values() if (s := day.sighting)), (None, None)
+        )
         indications, excesses = {}, {}
         for name, rules in self._rules.items():
             if rule := rules.daily:
@@ -173,7 +176,7 @@ class Hearing:
                 standing.coolness_k = (*standing.coolness_k[1 - drift.WINDOW_DAYS :], coolness_k)
         return Finding(
             *(measured_c, residual_k, shared_k, counts and residual_k is None, indications, self._faults),
-            *(judged_by, allowance_k, unable, standing.sight.blind),
+            *(judged_by, allowance_k, unable, standing.sight.blind, duty),
         )
 
     def _sees(self, name: str) -> bool:

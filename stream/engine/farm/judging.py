@@ -6,13 +6,13 @@ from dataclasses import dataclass, field
 import msgspec
 
 from bearingwatch.models.detectors import fleet
-from bearingwatch.models.prognosis.track import Track
+from bearingwatch.models.prognosis.track import Track, energy_gwh
 from bearingwatch.models.series.sensors import SensorFault
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import DAY_S, NEVER, monday_of
 
 from ...events import Alarm, Maintenance
-from ..alarms import model, outlook, reports
+from ..alarms import model, reports
 from ..catalog import Catalog
 from ..records import DaySummary, FieldReport
 from . import evidence, ranking
@@ -27,6 +27,7 @@ from .state import FarmState, Logbook
 @dataclass(slots=True)
 class FarmOutput:
     alarms: list[Alarm] = field(default_factory=list)
+    updates: list[Alarm] = field(default_factory=list)  # of tickets whose forecast has moved
     assessments: list[Assessment] = field(default_factory=list)
     unknown_reports: list[Maintenance] = field(default_factory=list)  # their `alarm_id` is no episode's
     changed: set[str] = field(default_factory=set)  # turbines whose `Member` changed
@@ -78,7 +79,7 @@ class Judge:
             if book is None or summary.day > book.standing.day:
                 self._judge_alone(summary, component)
             elif book.takes(today, summary.rescored) and book.ledger.enter(today, book.standing):
-                book.track.amend(summary.day, "energy_gwh", outlook.as_day(summary, component).energy_gwh)
+                book.track.set_energy(summary.day, energy_gwh(summary.hourly("power")))
                 self._remember_hours(summary, component, today.record.faults)
                 self._edited(component, summary.day)
                 if self._oldest_editable(component) <= summary.day <= self.state.closed_day:
@@ -223,6 +224,8 @@ class Judge:
         )
 
     def _decide(self, decider: Deciding, summary: DaySummary, finding: Finding) -> None:
-        today, alarms = decider.first(summary, self._book(summary, decider.component), finding)
+        book = self._book(summary, decider.component)
+        today, alarms = decider.first(summary, book, finding)
+        self.output.updates += filter(None, [decider.update(book, today)])
         self.output.assessments.append(today)
         self.output.alarms += alarms

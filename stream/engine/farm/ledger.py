@@ -27,7 +27,7 @@ class Mark(msgspec.Struct, frozen=True, array_like=True):
     reported_day: int = NEVER  # later than `day` if the turbine's last days were not judged yet
 
 
-class Entry(msgspec.Struct, frozen=True, array_like=True):
+class Posting(msgspec.Struct, frozen=True, array_like=True):
     model_version: str
     record: DayRecord
 
@@ -44,7 +44,7 @@ class Page(msgspec.Struct):
     entries: dict[int, bytes] = {}  # by day
     marks: list[Mark] = []
 
-    def read(self) -> Iterator[Entry]:
+    def read(self) -> Iterator[Posting]:
         return map(_unpack, self.entries.values())
 
 
@@ -58,7 +58,7 @@ class Ledger(msgspec.Struct):
         other = max((day for day, version in days.items() if version != model_version), default=NEVER)
         return min((day for day in days if day > other), default=None)
 
-    def entry(self, day: int) -> Entry | None:
+    def entry(self, day: int) -> Posting | None:
         packed = page.entries.get(day) if (page := self.pages.get(page_of(day))) else None
         return None if packed is None else _unpack(packed)
 
@@ -66,7 +66,7 @@ class Ledger(msgspec.Struct):
         """Whether it is news. A record takes the place of the one that its day had."""
         day, is_new_model = part.record.day, part.model_version not in self.terms
         entries = self._page(day, standing).entries
-        before, entries[day] = entries.get(day), pack(Entry(part.model_version, part.record))
+        before, entries[day] = entries.get(day), pack(Posting(part.model_version, part.record))
         self.terms[part.model_version] = Terms(part.rules, part.trained_day)
         if is_new_model:
             used = {each.model_version for page in self.pages.values() for each in page.read()}
@@ -86,7 +86,7 @@ class Ledger(msgspec.Struct):
         return self.pages[start]
 
 
-_unpack = msgspec.msgpack.Decoder(Entry).decode
+_unpack = msgspec.msgpack.Decoder(Posting).decode
 
 
 def page_of(day: int) -> int:

@@ -18,7 +18,7 @@ from ...config import Config
 from ...events import Alarm, Change, Evidence, Maintenance
 from ..alarms.episodes import Episode, Subject, Wording, remembering
 from ..catalog import Catalog, Model
-from .spells import MAX_STEP_S, Trace, first_spell, held
+from .spells import MAX_STEP_S, Arrivals, first_spell, held
 
 # A turbine that trips, cools and restarts keeps its one ticket.
 _CLEAR_MARGIN_K, _CLEAR_AFTER_S = 10.0, DAY_S
@@ -98,7 +98,7 @@ class Overheat:
         both, earlier = Ticked.joined([known, news]), len(known.ticks)
         times_s, temps_c = both.ticks * period_s, self.catalog.signals.clean(both.values)[:, column]
         trace, hot, rows = (
-            Trace.of(times_s, temps_c, earlier, chosen)
+            Arrivals.of(times_s, temps_c, earlier, chosen)
             for chosen in (~np.isnan(both.values[:, column]), temps_c >= limit_c, np.ones(len(times_s), bool))
         )
         clocks_s, alarms = (clocks * period_s).tolist(), list[Alarm]()
@@ -142,7 +142,7 @@ class Overheat:
         """From a spell's first reading to the one that raises the alarm."""
         return self.catalog.config.alarms.overheat_hold - self.catalog.config.input.period
 
-    def _standing_s(self, hot: Trace, row: int, time_s: int) -> list[int]:
+    def _standing_s(self, hot: Arrivals, row: int, time_s: int) -> list[int]:
         """Under a hold, the hot reading that a row of this time may show to have lasted."""
         settings = self.catalog.config.input
         if not settings.hold:
@@ -152,7 +152,7 @@ class Overheat:
         ].tolist()
 
     def _watch(
-        self, state: OverheatState, trace: Trace, rows: Trace, row: int, around_s: int, clock_s: int
+        self, state: OverheatState, trace: Arrivals, rows: Arrivals, row: int, around_s: int, clock_s: int
     ) -> Alarm | None:
         settings, limit_c, subject = self.catalog.config.input, self.model.overheat_c, self._subject
         reach_s = self.catalog.config.alarms.overheat_hold + MAX_STEP_S
@@ -193,7 +193,7 @@ class Overheat:
             state.warm_s, state.seen_s, state.seen_cool_s = time_s, time_s, None
 
     def _follow(
-        self, state: OverheatState, trace: Trace, row: int, reading: tuple[int, float], clocks_s: list[int]
+        self, state: OverheatState, trace: Arrivals, row: int, reading: tuple[int, float], clocks_s: list[int]
     ) -> list[Alarm]:
         """`clocks_s` are before and after the row."""
         time_s, temp_c = reading

@@ -19,7 +19,7 @@ class Spell(NamedTuple):
 
 
 @dataclass(frozen=True, slots=True)
-class Trace:
+class Arrivals:
     """Readings in time order, each with the row that brought it, or -1 if it is from before the batch."""
 
     time_s: Ints

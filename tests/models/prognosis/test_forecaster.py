@@ -1,6 +1,8 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from scipy.stats import norm, t
+from scipy.stats import norm, t, ttest_rel
 from sklearn.metrics import mean_pinball_loss
 
 from bearingwatch.models import bundle, tensorfile
@@ -29,14 +31,29 @@ def live(model, days, detected_day=50):
     track, found = Track(), []
     for day in days:
         track.add(day, day.number >= detected_day, SETTINGS)
-        found.append(forecaster.forecast(track, model, SETTINGS))
+        found.append(forecaster.forecast(track, model, None, SETTINGS))
     return found
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_every_method_beats_the_baseline_on_regular_wear(trained, method):
     assert trained.scores[method].error_days < 0.7 * trained.baseline.error_days
-    assert trained.scores[trained.quoted.method].loss_days <= trained.scores[method].loss_days
+
+
+@pytest.mark.parametrize(("turbines", "coverage"), [(3, 0.8), (5, 0.8), (30, 0.8), (30, 0.6)])
+def test_a_learned_method_is_quoted_only_if_scipys_paired_test_shows_it_better(trained, turbines, coverage):
+    rng = np.random.default_rng(1)
+    theirs = rng.uniform(5, 15, turbines)
+    own = theirs - 1 + rng.normal(0, 1.5, turbines)
+    trend, life = (
+        replace(trained.scores[method], losses_days=dict(enumerate(losses)), coverage=coverage)
+        for method, losses in zip(METHODS, (theirs, own), strict=False)
+    )
+    quoted = replace(trained, scores={"trend": trend, "remaining_life": life}).quoted
+    is_better = ttest_rel(own, theirs, alternative="less").pvalue < 0.025
+    assert is_better == (turbines == 30)
+    assert quoted.method == METHODS[bool(is_better and coverage > 0.7)]
+    assert len(quoted.experience.failed_k) == 12
 
 
 @pytest.mark.parametrize("method", METHODS[1:])
@@ -83,8 +100,11 @@ def test_a_damaged_misnamed_or_newer_file_is_refused(trained, tmp_path):
 
 
 def test_too_few_failures_are_counted():
-    with pytest.raises(InputError, match=r"needs 3 turbines .* has 2\."):
-        train(fleet(2, 4))
+    with pytest.raises(InputError, match="needs a bearing that failed after a warning"):
+        train(fleet(0, 4))
+    few = train(fleet(2, 4))
+    assert (few.quoted.method, len(few.quoted.experience.failed_k), few.scores) == ("trend", 2, {})
+    assert "need 3 failed turbines, and the history has 2" in few.notes[0]
     assert "needs 10 failed turbines, 7 more" in train(fleet(3)).notes[0]
     assert "with a power signal" in train(fleet(3, power=None)).notes[0]
 

@@ -42,7 +42,7 @@ def test_slopes_and_age_go_by_the_calendar_across_gaps():
     assert (last.slope_k_per_day, last.age_days, last.gwh_per_day) == pytest.approx((0.1, 78, 0.012))
 
 
-@pytest.mark.parametrize(("detected", "size"), [(False, 800), (True, 4300)])
+@pytest.mark.parametrize(("detected", "size"), [(False, 3000), (True, 6500)])
 def test_the_state_stays_small(detected, size):
     track = Track()
     for number in (*range(200), 5000):

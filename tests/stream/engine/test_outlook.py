@@ -1,7 +1,9 @@
 import csv
+from itertools import pairwise
 
 import pytest
 
+from bearingwatch.models.prognosis.limit import Experience
 from bearingwatch.models.prognosis.settings import PrognosisSettings
 from bearingwatch.models.series.signals import SIGNALS, Readings
 from bearingwatch.models.series.timegrid import DAY_S
@@ -53,17 +55,18 @@ def test_changing_later_samples_never_changes_an_earlier_estimate(farm, worn, fo
 
 
 def test_the_horizon_escalates_once_on_the_day_that_the_10th_percentile_enters_it(farm, worn):
-    result = run(farm, worn)
+    result = run(farm, worn, config=Config(prognosis=PrognosisSettings(planning_horizon_days=15)))
     (due,) = (alarm for alarm in bearing_events(result) if alarm.data.title.endswith("near its end"))
-    first = next(d for d in result.assessments if d.forecast and d.forecast.days and d.forecast.days[0] < 30)
+    sized = (day for day in result.assessments if (day.size_k or 0) >= 5)
+    first = next(day for day in sized if day.forecast.days and day.forecast.days[0] < 15)
     assert (due.change, due.data.severity, due.time_s // DAY_S) == ("escalated", "critical", first.day)
     assert due.data.prognosis.days.p50 == first.forecast.days[1]
-    assert "reaches the limit of 15 K in about" in due.data.description
+    assert "reaches the heat at which such bearings fail in about" in due.data.description
     assert len({alarm.data.alarm_id for alarm in bearing_events(result)}) == 1
 
 
 def test_the_planner_hears_of_the_horizon_after_heat_made_the_episode_critical(farm, worn):
-    result = run(farm, worn, config=Config(prognosis=PrognosisSettings(limit_k=20, planning_horizon_days=20)))
+    result = run(farm, worn, config=Config(prognosis=PrognosisSettings(limit_k=20, planning_horizon_days=10)))
     titles = [alarm.data.title for alarm in bearing_events(result) if alarm.data.severity == "critical"]
     assert titles == ["T01 main bearing critically hot", "T01 main bearing near its end"]
 
@@ -73,10 +76,28 @@ def test_a_horizon_of_nothing_never_escalates(farm, worn):
     assert not any("near its end" in alarm.data.title for alarm in result.alarms)
 
 
-def test_a_steady_excess_has_no_trend_and_stays_a_warning(farm):
-    last = bearing_events(run(farm, heated(farm.days(100)[farm.ids[0]], 6, farm.day(20))))[-1].data
-    assert (last.severity, last.prognosis.method, last.prognosis.days) == ("warning", "trend", None)
-    assert "no rising trend" in last.description
+def test_a_steady_excess_has_no_date_stays_a_warning_and_is_not_called_safe(farm):
+    result = run(farm, heated(farm.days(100)[farm.ids[0]], 6, farm.day(20)))
+    last = max(bearing_events(result) + result.updates, key=lambda event: event.time).data
+    assert (last.severity, last.prognosis.days, last.prognosis.levelled) == ("warning", None, True)
+    assert last.prognosis.size_k == pytest.approx(6, abs=1.5)
+    assert "That does not make it safe" in last.description
+
+
+def test_a_ticket_hears_of_a_moved_forecast_at_most_weekly_and_apart_from_the_alarms(farm, worn):
+    result = run(farm, creeping(worn, 0.3, farm.day(60)))
+    told = sorted(
+        [a for a in bearing_events(result) if a.data.severity != "watch"] + result.updates,
+        key=lambda a: a.time,
+    )
+    assert result.updates and {alarm.change for alarm in result.alarms} <= {"raised", "escalated", "cleared"}
+    assert (
+        len({event.id for event in told}) == len(told) and len({event.data.alarm_id for event in told}) == 1
+    )
+    for before, event in pairwise(told):
+        if event.change == "updated":
+            assert event.time_s - before.time_s >= 7 * DAY_S
+            assert event.data.severity == before.data.severity
 
 
 def test_days_without_evidence_count_down_only_if_the_turbine_ran(farm, worn):
@@ -129,7 +150,14 @@ class TestHistory:
             for day in run(farm, worn, model).assessments
             if case.detected_day <= day.day < case.end_day and day.excess_k is not None
         ]
-        assert (case.failed, offline) == (True, live)
+        assert case.failed
+        assert [(each.days, each.gwh) for each in offline] == [(each.days, each.gwh) for each in live]
+        trends = [
+            day.forecast.days
+            for day in run(farm, worn).assessments
+            if day.day in {o.day for o in case.outlooks}
+        ]
+        assert [each.days for each in case.trends(Experience())] == trends
 
     def test_a_failure_is_dated_at_the_stop_and_not_at_the_repair(self, farm, worn):
         (case,) = self.gather(

@@ -138,7 +138,9 @@ class TestReplacement:
     def test_one_from_within_the_training_data_resets_nothing(self):
         bench = Bench()
         bench.run(2, 6)
-        bundle = SimpleNamespace(component="main_bearing", trained_until_s=(bench.day + 1) * 86_400)
+        bundle = SimpleNamespace(
+            component="main_bearing", trained_until_s=(bench.day + 1) * 86_400, production=None
+        )
         bench.catalog.models["farm", "T1"] = [SimpleNamespace(bundle=bundle)]
         assert bench.report("bearing_replaced") + bench.run(1, 6) == [TICKET]
 
