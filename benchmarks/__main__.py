@@ -9,7 +9,7 @@ from pathlib import Path
 
 PARTS = ("backlog", "live", "replaying", "training", "reading")
 # Only on request.
-LONG = ("soak", "real_farm", "detection", "troubles", "rules", "prognosis", "real_wear")
+LONG = ("soak", "real_farm", "detection", "troubles", "untidy", "rules", "prognosis", "real_wear")
 
 
 def main() -> None:

@@ -8,10 +8,16 @@ import numpy as np
 from bearingwatch.models.series.signals import Readings
 from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.stream.engine.catalog import Catalog
+from bearingwatch.stream.engine.farm import stage as farm_stage
+from bearingwatch.stream.engine.farm.state import FarmState
+from bearingwatch.stream.engine.records import GraceOver
+from bearingwatch.stream.engine.turbine import stage as turbine_stage
+from bearingwatch.stream.engine.turbine.state import TurbineState
 from bearingwatch.stream.offline import replay
 
 from . import scenarios
 from .farm import as_scada, between, heated
+from .stages import stepped
 from .troubles import BEARING
 
 TICKETS = {("R80711", "bearing"): 1, ("R80736", "overheat"): 1}
@@ -53,6 +59,27 @@ def scrambled(turbines, seed, most_days=30):
 
 def as_readings(rows):
     return Readings(np.array([time_s for _, time_s, _ in rows]), np.array([values for *_, values in rows]))
+
+
+def fed(catalog, turbines, seed):
+    """As a worker would, with batches of any size and graces that end at any time."""
+    rows, rng = scrambled(turbines, seed), np.random.default_rng(seed)
+    states, state, alarms = {name: TurbineState.empty(catalog) for name in catalog.models}, FarmState(), []
+    cuts = np.sort(rng.integers(1, len(rows), 80)).tolist()
+    for start, stop in zip([0, *cuts], [*cuts, len(rows)], strict=True):
+        onward, is_quiet = [], stop == len(rows) or rng.random() < 0.2
+        for name in states:
+            if own := [row for row in rows[start:stop] if row[0] == name]:
+                states[name], output = stepped(catalog, name, states[name], as_readings(own))
+                assert not output.losses
+                onward, alarms = onward + output.days, alarms + output.alarms
+            if is_quiet:
+                onward += turbine_stage.preview(catalog, name, states[name], 10**6 * (stop == len(rows)))
+        last_day = max([state.closed_day, *(each.day for each in onward)])
+        alarms += farm_stage.step(
+            catalog, "default", state, onward + [GraceOver("default", last_day)] * is_quiet
+        ).alarms
+    return states, {"default": state}, alarms
 
 
 def day_records(farms):
