@@ -12,7 +12,7 @@ from bearingwatch.models.series.timegrid import SLOT_S
 
 from .input import KEY_COLUMNS as KEY_COLUMNS
 from .input import Input as Input
-from .kinds import Name, Section, TopicName
+from .kinds import Name, Section, Secured, TopicName
 from .kinds import Seconds as Seconds
 from .registry import Registry as Registry
 
@@ -65,7 +65,7 @@ class Topics(Section, frozen=True):
     forecasts: TopicName | None = None
 
 
-class Kafka(Section, frozen=True):
+class Kafka(Secured, frozen=True):
     servers: str | None = None
     partitions: Annotated[int, Meta(ge=1, le=4096)] = 6
     replication: Annotated[int, Meta(ge=1)] | None = None
@@ -73,22 +73,14 @@ class Kafka(Section, frozen=True):
     security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
     sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
     username: str | None = None
-    password_file: str | None = None
-    ca_file: str | None = None
-    cert_file: str | None = None
-    key_file: str | None = None
 
     def __post_init__(self) -> None:
         if not 6 <= self.session_timeout <= 300:
             raise ValueError("session_timeout must be from 6s to 5m")
 
 
-class Redis(Section, frozen=True):
+class Redis(Secured, frozen=True):
     url: str | None = None
-    password_file: str | None = None
-    ca_file: str | None = None
-    cert_file: str | None = None
-    key_file: str | None = None
 
 
 class Worker(Section, frozen=True):

@@ -28,3 +28,12 @@ class Seconds(int):
 
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
     pass
+
+
+class Secured(Section, frozen=True):
+    """What every server's section has."""
+
+    password_file: str | None = None
+    ca_file: str | None = None
+    cert_file: str | None = None
+    key_file: str | None = None

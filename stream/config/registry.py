@@ -2,17 +2,13 @@
 
 import re
 
-from .kinds import Section
+from .kinds import Secured
 
 
-class Registry(Section, frozen=True):
+class Registry(Secured, frozen=True):
     url: str | None = None
     schema_file: str | None = None
     username: str | None = None
-    password_file: str | None = None
-    ca_file: str | None = None
-    cert_file: str | None = None
-    key_file: str | None = None
 
     def __post_init__(self) -> None:
         if self.url and self.schema_file:

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from bearingwatch.models.errors import InputError
 
-from . import Kafka, Redis, Registry
+from .kinds import Secured
 
 
-def tls_context(section: str, settings: Kafka | Redis | Registry) -> ssl.SSLContext:
+def tls_context(section: str, settings: Secured) -> ssl.SSLContext:
     files = {key: getattr(settings, key) for key in ("ca_file", "cert_file", "key_file")}
     for key, path in files.items():
         if path and not Path(path).is_file():

@@ -22,6 +22,9 @@ from ..engine.farm.state import FarmState
 from ..engine.records import DaySummary, FieldReport, GraceOver
 from ..engine.turbine import stage as turbine
 from ..engine.turbine.intake import Verdict
+from ..engine.turbine.output import TurbineOutput
+from ..engine.turbine.reports import maintain
+from ..engine.turbine.revising import preview
 from ..engine.turbine.state import TurbineState
 from ..events import Alarm, Maintenance
 from ..scada.files.ahead import map_ahead
@@ -40,7 +43,7 @@ class TurbineRun:
     alarms: list[Alarm] = field(default_factory=list)
     verdicts: Counter[Verdict] = field(default_factory=Counter)
 
-    def take(self, output: turbine.TurbineOutput) -> None:
+    def take(self, output: TurbineOutput) -> None:
         self.alarms += output.alarms
         self.verdicts.update(dict(zip(Verdict, np.bincount(output.verdicts).tolist(), strict=False)))
         self.pass_on(output.onward)
@@ -85,7 +88,7 @@ def run(
 
     def run_one(item: tuple[TurbineId, Readings]) -> TurbineRun:
         part = run_turbine(catalog, *item, [r for r in reports if (r.farm, r.turbine) == item[0]])
-        part.pass_on(turbine.preview(catalog, item[0], part.state, until_day))
+        part.pass_on(preview(catalog, item[0], part.state, until_day))
         return part
 
     turbines = by_model(scada, catalog, result.notes)
@@ -140,7 +143,7 @@ def run_turbine(
             result.take(turbine.step(catalog, turbine_id, result.state, batch, in_order=True))
         done = until
         if report:
-            result.take(turbine.maintain(catalog, result.state, report))
+            result.take(maintain(catalog, result.state, report))
     return result
 
 

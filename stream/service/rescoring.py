@@ -16,7 +16,7 @@ from ..config import Config
 from ..engine.catalog import Catalog, UnknownTurbine
 from ..engine.farm.ledger import oldest_kept
 from ..engine.records import DaySummary
-from ..engine.turbine.stage import preview
+from ..engine.turbine.revising import preview
 from ..events import Alarm
 from ..offline.replay import run_turbine
 from ..scada.files.reader import Span

@@ -18,6 +18,9 @@ from ..engine.turbine import stage as turbine
 from ..engine.turbine.archive import Archive
 from ..engine.turbine.conform import conform
 from ..engine.turbine.intake import Verdict
+from ..engine.turbine.output import TurbineOutput
+from ..engine.turbine.reports import maintain, retire
+from ..engine.turbine.revising import has_preview, preview
 from ..engine.turbine.state import TurbineState
 from ..scada.messages.decoder import SampleDecoder
 from ..scada.messages.outcome import Refused
@@ -84,10 +87,10 @@ class TurbineTable:
             state, until_day = self.states[name], today if silent else NEVER
             if silent and state.clock_s // DAY_S >= today:
                 self._reminders.heard(name, False, time.monotonic())  # to ask again, once its day is over
-            if name in catalog.models and turbine.has_preview(catalog, state, until_day):
+            if name in catalog.models and has_preview(catalog, state, until_day):
                 conform(catalog, draft := unpack(pack(state), TurbineState))
                 await self._fetch(name, draft, turbine.shelf_keys(catalog, name, draft, None))
-                days = turbine.preview(catalog, name, draft, until_day)
+                days = preview(catalog, name, draft, until_day)
                 messages += to_days_topic(name.farm, days, self._farm_partitions)
         return messages
 
@@ -131,9 +134,9 @@ class TurbineTable:
         late = False
         for parcel in post.parcels:
             if (report := parcel.report) and report.kind == "retired":
-                state, output = turbine.retire(work.catalog, state, report)
+                state, output = retire(work.catalog, state, report)
             elif report:
-                output = turbine.maintain(work.catalog, state, report)
+                output = maintain(work.catalog, state, report)
             elif parcel.packed:
                 readings = parcel.readings(work.catalog)
                 fetched |= await self._fetch(
@@ -177,7 +180,7 @@ def _count(
     state: TurbineState,
     post: Post,
     parcel: Parcel,
-    output: turbine.TurbineOutput,
+    output: TurbineOutput,
 ) -> None:
     dropped = int(np.count_nonzero(output.verdicts))
     work.changes.counts[ACCEPTED] += len(output.verdicts) - dropped

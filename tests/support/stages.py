@@ -4,6 +4,7 @@ from itertools import pairwise
 
 from bearingwatch.stream.engine.packing import pack, unpack
 from bearingwatch.stream.engine.turbine import stage as turbine
+from bearingwatch.stream.engine.turbine.revising import preview
 from bearingwatch.stream.engine.turbine.state import TurbineState
 
 
@@ -33,5 +34,5 @@ def final_days(catalog, name, state, days):
     state.archive.shelf = {
         key: state.archive.shelf[key] for key in turbine.shelf_keys(catalog, name, state, None)
     }
-    last = {each.day: each for each in [*days, *turbine.preview(catalog, name, state, 10**6)]}
+    last = {each.day: each for each in [*days, *preview(catalog, name, state, 10**6)]}
     return [last[day] for day in sorted(last)]

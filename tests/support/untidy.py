@@ -11,7 +11,7 @@ from bearingwatch.stream.engine.catalog import Catalog
 from bearingwatch.stream.engine.farm import stage as farm_stage
 from bearingwatch.stream.engine.farm.state import FarmState
 from bearingwatch.stream.engine.records import GraceOver
-from bearingwatch.stream.engine.turbine import stage as turbine_stage
+from bearingwatch.stream.engine.turbine.revising import preview
 from bearingwatch.stream.engine.turbine.state import TurbineState
 from bearingwatch.stream.offline import replay
 
@@ -74,7 +74,7 @@ def fed(catalog, turbines, seed):
                 assert not output.losses
                 onward, alarms = onward + output.days, alarms + output.alarms
             if is_quiet:
-                onward += turbine_stage.preview(catalog, name, states[name], 10**6 * (stop == len(rows)))
+                onward += preview(catalog, name, states[name], 10**6 * (stop == len(rows)))
         last_day = max([state.closed_day, *(each.day for each in onward)])
         alarms += farm_stage.step(
             catalog, "default", state, onward + [GraceOver("default", last_day)] * is_quiet

@@ -105,6 +105,9 @@ class TurbineState(Struct):
     retired_s: int = NEVER  # the time of the last order to retire it
     format: int = 2
 
+    def guard(self, component: str) -> Guard:
+        return self.guards.get(component) or self.guards.setdefault(component, Guard())
+
     @property
     def clock_s(self) -> int:
         return self.clock.tick * self.archive.period_s

@@ -15,6 +15,8 @@ from bearingwatch.stream.engine.packing import pack
 from bearingwatch.stream.engine.turbine import stage as turbine
 from bearingwatch.stream.engine.turbine.archive import END, Archive
 from bearingwatch.stream.engine.turbine.intake import Verdict
+from bearingwatch.stream.engine.turbine.reports import maintain, retire
+from bearingwatch.stream.engine.turbine.revising import preview
 from bearingwatch.stream.engine.turbine.state import TurbineState
 from bearingwatch.stream.events import Maintenance
 from tests.support.farm import between
@@ -115,7 +117,7 @@ def test_a_backlog_gives_the_days_of_a_tidy_feed_and_the_live_feed_does_not_wait
 
     backlog = readings[np.random.default_rng(0).permutation(np.flatnonzero(is_late))]
     state, none, _ = run(catalog, name, backlog, range(50, len(backlog), 50), state)
-    before, soon = pack(state), turbine.preview(catalog, name, state)
+    before, soon = pack(state), preview(catalog, name, state)
     assert (none, pack(state)) == ([], before)
     state, rest, _ = run(catalog, name, between(readings, farm.day(21.5), np.inf), (), state)
     tidy_state, tidy, _ = run(catalog, name, readings)
@@ -129,7 +131,7 @@ def test_a_hole_followed_by_silence_leaves_no_day_unjudged(farm):
     holed = readings[np.r_[:285, 286:288]]
     state, days, _ = run(catalog, name, holed)
     assert len(days) == 1
-    assert turbine.preview(catalog, name, state, days[0].day + 1) == []
+    assert preview(catalog, name, state, days[0].day + 1) == []
     resumed = run(catalog, name, readings[432:], (), state)[1]
     assert final_days(catalog, name, run(catalog, name, holed)[0], days) == [*days, resumed[0]]
 
@@ -157,7 +159,7 @@ def test_a_late_reading_under_a_new_model_takes_all_later_days_over_to_it(farm):
     readings = farm.days(6)[name]
     state = run(catalog, name, readings[np.r_[:400, 401:864]])[0]
     retrained = Catalog([msgspec.structs.replace(catalog.models[name][0].bundle, version="new")], Config())
-    days = turbine.preview(retrained, name, run(retrained, name, readings[400:401], (), state)[0])
+    days = preview(retrained, name, run(retrained, name, readings[400:401], (), state)[0])
     assert [(each.rescored, each.components["main_bearing"].model_version) for each in days] == [
         (True, "new")
     ] * 4
@@ -167,8 +169,8 @@ def test_a_retired_turbine_stays_so_until_it_has_a_newer_sample(live):
     def report(kind, days):
         return Maintenance("T01", kind, datetime(2026, 1, days, tzinfo=UTC), "simulated")
 
-    live.state, _ = turbine.retire(live.catalog, live.state, report("retired", 1))
-    assert turbine.maintain(live.catalog, live.state, report("acknowledged", 2)).onward == []
+    live.state, _ = retire(live.catalog, live.state, report("retired", 1))
+    assert maintain(live.catalog, live.state, report("acknowledged", 2)).onward == []
     assert (live.send(-1), live.state.is_retired) == (Verdict.LATE, True)
     assert (live.send(0), live.state.is_retired) == (Verdict.ACCEPTED, False)
-    assert turbine.retire(live.catalog, live.state, report("retired", 1))[0] is live.state
+    assert retire(live.catalog, live.state, report("retired", 1))[0] is live.state

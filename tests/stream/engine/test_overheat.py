@@ -5,7 +5,7 @@ import pytest
 
 from bearingwatch.models.series.signals import SIGNALS, Readings
 from bearingwatch.stream.config import Config, Input, Seconds
-from bearingwatch.stream.engine.turbine import stage as turbine
+from bearingwatch.stream.engine.turbine.reports import maintain
 from bearingwatch.stream.events import Maintenance
 from tests.support.farm import heated
 from tests.support.stages import run
@@ -41,7 +41,7 @@ def test_a_report_clears_it_unless_it_names_an_unknown_alarm(farm, kind):
     state, _, (raised,) = run(catalog, farm.ids[0], readings)
     time = datetime.fromtimestamp(farm.day(2.5), UTC)
     unknown, named = (
-        turbine.maintain(catalog, state, Maintenance("T01", kind, time, "simulated", alarm_id=alarm_id))
+        maintain(catalog, state, Maintenance("T01", kind, time, "simulated", alarm_id=alarm_id))
         for alarm_id in ("unknown", raised.data.alarm_id)
     )
     assert (unknown.alarms, unknown.onward[0].names_overheat) == ([], False)
@@ -55,7 +55,7 @@ def test_so_does_a_replacement_that_names_the_bearings_ticket(farm):
     readings, catalog = heated(farm.days(2.5)[farm.ids[0]], 80, farm.day(2.4)), farm.catalog()
     time, ticket = datetime.fromtimestamp(farm.day(2.5), UTC), "0123456789abcdef0123"
     report = Maintenance("T01", "bearing_replaced", time, "simulated", alarm_id=ticket)
-    (cleared,) = turbine.maintain(catalog, run(catalog, farm.ids[0], readings)[0], report).alarms
+    (cleared,) = maintain(catalog, run(catalog, farm.ids[0], readings)[0], report).alarms
     assert cleared.change == "cleared"
 
 
@@ -194,7 +194,7 @@ def test_an_inspection_covers_no_time_after_its_date(farm):
     )
     state, _, (raised,) = run(catalog, name, readings[np.r_[:144, -10:0]])
     report = Maintenance("T01", "no_fault_found", datetime.fromtimestamp(farm.day(1.1), UTC), "simulated")
-    assert len(turbine.maintain(catalog, state, report).alarms) == 1
+    assert len(maintain(catalog, state, report).alarms) == 1
     assert (
         run(catalog, name, readings, (), state)[2][0].data.onset
         == "2024-01-11T00:00:00Z"

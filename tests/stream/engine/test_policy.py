@@ -13,6 +13,7 @@ from bearingwatch.stream.engine.farm.state import FarmState
 from bearingwatch.stream.engine.packing import pack
 from bearingwatch.stream.engine.records import FieldReport, GraceOver
 from bearingwatch.stream.engine.turbine import stage as turbine
+from bearingwatch.stream.engine.turbine.reports import maintain
 from bearingwatch.stream.engine.turbine.state import TurbineState
 from bearingwatch.stream.events import Maintenance
 from bearingwatch.stream.offline.weekly import by_week
@@ -240,7 +241,7 @@ def test_a_replacement_reported_ahead_of_a_backfill_hides_no_fault(farm, known_d
     state, cut, onward = TurbineState.empty(catalog), readings.time_s.searchsorted(farm.day(known_days)), []
     if cut:
         onward += turbine.step(catalog, name, state, readings[:cut]).onward
-    onward += turbine.maintain(catalog, state, report).onward
+    onward += maintain(catalog, state, report).onward
     for start in range(cut, len(readings), batch_rows):
         state = rows.turbine_states({rows.row_key(*name): pack(state)})[name]
         onward += turbine.step(catalog, name, state, readings[start : start + batch_rows]).onward
