@@ -17,7 +17,7 @@ def run(scratch: Path) -> Iterator[Row]:
     right, extra = Counter[str](), Counter[str]()
     for seed in SEEDS:
         states, farms, alarms = untidy.fed(catalog, turbines, seed)
-        right["day records"] += untidy.day_records(farms) == untidy.day_records(truth.farms)
+        right["day records"] += not untidy.differing_days(farms, truth.farms)
         right["open episodes"] += untidy.open_episodes(states, farms) == untidy.open_episodes(
             truth.turbines, truth.farms
         )

@@ -3,6 +3,7 @@ import os
 import pandas as pd
 import pytest
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 pytest.register_assert_rewrite("tests.support")
 
@@ -23,6 +24,13 @@ def _no_settings_from_the_shell():
         for name in list(os.environ):
             if name.startswith("BEARINGWATCH_") and not name.startswith("BEARINGWATCH_TEST_"):
                 patch.delenv(name)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_thread():
+    """As the drivers run the engine. On small matrices, more threads only spin."""
+    with threadpool_limits(1):
         yield
 
 

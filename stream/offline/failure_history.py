@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from msgspec import structs
+from threadpoolctl import threadpool_limits
 
 from bearingwatch.models.prognosis.cases import Case, follow
 from bearingwatch.models.prognosis.track import Day
@@ -59,18 +60,19 @@ def gather(scada: Scada, catalog: Catalog, log: WorkLog, progress: Callable[[str
         progress(f"following the episodes of {key[1]}")
         orders = [o for o in log.orders if (o.farm, o.turbine, o.component) == key]
         alarms = [a for a in result.alarms if (a.data.farm, a.data.turbine, a.data.component) == key]
-        history.cases.setdefault(key[2], []).extend(
-            _cases(
-                TurbineId(*key[:2]),
-                days,
-                ran.get(key, []),
-                alarms,
-                orders,
-                data_end_s,
-                catalog,
-                history.notes,
+        with threadpool_limits(1):
+            history.cases.setdefault(key[2], []).extend(
+                _cases(
+                    TurbineId(*key[:2]),
+                    days,
+                    ran.get(key, []),
+                    alarms,
+                    orders,
+                    data_end_s,
+                    catalog,
+                    history.notes,
+                )
             )
-        )
     return history
 
 

@@ -8,7 +8,7 @@ import safetensors.numpy
 
 from bearingwatch.models import bundle
 from bearingwatch.models.errors import InputError
-from bearingwatch.stream.service.rows import encode
+from bearingwatch.stream.engine.packing import pack
 
 
 @pytest.fixture
@@ -17,7 +17,7 @@ def one(farm):
 
 
 def test_a_saved_bundle_opens_whole(one, tmp_path):
-    assert encode(bundle.load(bundle.save(one, tmp_path))) == encode(one)
+    assert pack(bundle.load(bundle.save(one, tmp_path))) == pack(one)
 
 
 def test_any_ids_stay_inside_the_folder_and_apart(one, tmp_path):

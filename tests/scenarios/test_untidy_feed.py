@@ -9,6 +9,6 @@ from tests.support import untidy
 def test_it_ends_as_the_clean_file_does_with_no_ticket_opened_twice(seed):
     catalog, turbines, truth = untidy.real_farm()
     states, farms, alarms = untidy.fed(catalog, turbines, seed)
-    assert untidy.day_records(farms) == untidy.day_records(truth.farms)
+    assert not untidy.differing_days(farms, truth.farms)
     assert untidy.open_episodes(states, farms) == untidy.open_episodes(truth.turbines, truth.farms)
     assert untidy.tickets(untidy.as_events(alarms)) == untidy.TICKETS

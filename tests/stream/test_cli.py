@@ -47,7 +47,12 @@ def test_replay_warns_before_the_work_order_and_writes_every_week(work, tmp_path
 
     weekly = rows(tmp_path / "weekly.csv")
     assert list(weekly[0])[:5] == ["farm", "turbine", "component", "week_start", "coverage"]
-    assert list(weekly[0])[-3:] == ["remaining_days_p10", "remaining_days_p50", "remaining_days_p90"]
+    assert list(weekly[0])[-4:] == [
+        "remaining_days_p10",
+        "remaining_days_p50",
+        "remaining_days_p90",
+        "size_k",
+    ]
     assert len(weekly) == 2 * 105
     assert (weekly[-1]["ann"], weekly[-1]["ann_status"]) == ("", "unknown")
     assert [alarm.id for alarm in api.replay(work / "scada.parquet", work / "m")] == [a["id"] for a in alarms]

@@ -194,7 +194,9 @@ class Rig:
             for live, wanted in ((tables.turbines, replayed.turbines), (tables.farms, replayed.farms)):
                 assert live.keys() == wanted.keys()
                 for key in wanted:
-                    assert comparable(live[key]) == comparable(wanted[key])
+                    # By name alone: pytest would take minutes to spell out how two whole states differ.
+                    own, other = comparable(live[key]), comparable(wanted[key])
+                    assert [name for name in other if own[name] != other[name]] == [], key
             for role, events in (("alarms", replayed.alarms), ("forecasts", replayed.updates)):
                 assert {record.value for record in self.records(role)} == set(
                     map(msgspec.json.encode, events)

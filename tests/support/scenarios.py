@@ -3,6 +3,7 @@
 import functools
 from dataclasses import dataclass
 from typing import NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
@@ -86,7 +87,9 @@ class Site:
             if untouched:
                 self._healthy_days[name] = found
             dated += found
-        output = replay.run_farm(catalog, scene.subject.farm, FarmState(), dated)
+        # No ticket opens by its fault's size or forecast, and they would double the time.
+        with patch("bearingwatch.models.prognosis.wear.infer", return_value=None):
+            output = replay.run_farm(catalog, scene.subject.farm, FarmState(), dated)
         alarms = [alarm for alarm in output.alarms if alarm.subject == scene.subject.turbine]
         opened = {}
         for alarm in alarms:

@@ -92,6 +92,11 @@ def day_records(farms):
     }
 
 
+def differing_days(farms, others):
+    own, other = day_records(farms), day_records(others)
+    return sorted(key for key in own | other if own.get(key) != other.get(key))
+
+
 def open_episodes(turbines, farms):
     found = {
         (name.turbine, "overheat"): state.guards["main_bearing"].overheat.episode

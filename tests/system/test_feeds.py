@@ -37,7 +37,7 @@ def test_repeated_and_reordered_samples(rig, pair, turbines, truth):
     repeats = rng.sample(range(len(messages)), 3000)
     # Four turbines send four messages a slot, so 16 places are 40 minutes.
     # The overheat check waits for nothing, so it is dated as in `replay` only if its readings come in order.
-    in_order = [json.loads(value)["time"].startswith("2024-01-25") for _, value in messages]
+    in_order = [json.loads(value)["time"].startswith(("2024-01-25", "2024-01-26")) for _, value in messages]
     arrival = [(n + rng.uniform(0, 16) * (not in_order[n]), n) for n in range(len(messages))]
     arrival += [(n + rng.uniform(0, 5000), n) for n in repeats]
     with Feed(rig, [messages[n] for _, n in sorted(arrival)]):

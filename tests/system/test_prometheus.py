@@ -1,5 +1,6 @@
 """A real Prometheus scrapes two real workers, and is asked all that Grafana would ask."""
 
+import json
 import math
 import re
 import shutil
@@ -85,12 +86,22 @@ def scene(tmp_path_factory, addresses, farm):
         await_value("count(count by (instance) (bearingwatch_lag_messages))", 2)
         turbines, start_s = troubled(farm), time.time()
         (models / f"broken{bundle.SUFFIX}").write_text("not a bundle")
-        rig.send([(b"T01", b"not JSON")])
+        rig.send([(None, b"not JSON")])
+        faulty = {
+            "farm": "simulated",
+            "turbine": "T01",
+            "time": farm.day(0),
+            "power": "high",
+            "wind_speed": 5,
+            "wind_speed_quality": "Bad",
+        }
         # In two parts with a scrape between, as a rate needs two values.
         send(0, 2.5, farm.ids)
+        rig.send([(b"T01", json.dumps(faulty).encode())], partition=0)
         await_value("count(bearingwatch_closed_day_timestamp_seconds)", 1)
+        await_value("sum(bearingwatch_lost_readings_total)", 1)
         send(2.5, DAYS, farm.ids)
-        await_value("sum(bearingwatch_samples_total)", sum(map(len, turbines.values())))
+        await_value("sum(bearingwatch_samples_total)", sum(map(len, turbines.values())) + 1)
         await_value(f"count(bearingwatch_closed_day_timestamp_seconds >= {farm.day(DAYS - 2)})", 1)
         await_value("sum(bearingwatch_lag_messages)", 0)
         await_value("max(bearingwatch_refused_bundles)", 1)
@@ -177,7 +188,8 @@ FIRING = {
     "FarmSilent": [{"farm": "simulated"}],
     "ModelWithoutData": [{}],
     "BundleRefused": [{}],
-    "DeadLetters": [{"cause": "malformed"}],
+    "DeadLetters": [{"cause": "malformed"}, {"cause": "wrong_type"}],
+    "ReadingsLost": [{"turbine": "T01"}],
     "WorkerDown": [{"job": "bearingwatch"}],
 }
 
@@ -187,7 +199,7 @@ def test_every_alert_query_finds_its_trouble_or_the_value_that_it_watches(scene,
     query = ALERTS[name].replace("offset 1h", "offset 3s")
     if name not in FIRING:
         # The scene has no backlog, lost input or crash loop. The rule tests take these over their limits.
-        watched, _ = re.fullmatch(r"(.*) >=? (\d+)", query).groups()
+        watched = re.match(r"(.*?) >=? \d+(?: unless .*)?$", query)[1]
         assert scene.settled(watched)
         assert not scene.settled(query)
         return

@@ -137,7 +137,7 @@ def test_a_scrambled_real_feed_ends_as_its_clean_file_does_under_kill_9_and_a_wi
     def check():
         tables = rig.tables()
         assert tables.counts["samples_accepted"] + tables.counts["samples_repeated"] == len(messages)
-        assert untidy.day_records(tables.farms) == untidy.day_records(truth.farms)
+        assert not untidy.differing_days(tables.farms, truth.farms)
         assert untidy.open_episodes(tables.turbines, tables.farms) == untidy.open_episodes(
             truth.turbines, truth.farms
         )
