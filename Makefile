@@ -38,6 +38,32 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@ .venv/.installed
 
+.PHONY: test-lowest lock
+
+UV := .venv-uv/bin/uv
+LOWEST ?= .venv-lowest
+# torch takes gigabytes. `WITHOUT=` installs it too.
+WITHOUT ?= torch
+
+# The environment is made anew each time, so that nothing stays from other bounds.
+test-lowest: $(UV)
+	$(UV) venv --quiet --clear --python $(PYTHON) $(LOWEST)
+	$(PYTHON) tests/deployment/lowest.py $(WITHOUT) > $(LOWEST)/requirements.txt
+	$(UV) pip install --quiet --python $(LOWEST) --requirements $(LOWEST)/requirements.txt --editable .
+	$(LOWEST)/bin/pytest --numprocesses $(JOBS) --dist loadfile $(TESTS)
+
+# One lock serves every processor. The header is left out, as it would hold this machine's options.
+LOCK := $(UV) pip compile --quiet --upgrade --universal --python-version 3.11 --generate-hashes \
+	--no-strip-extras --no-header
+
+lock: $(UV)
+	$(LOCK) --extra avro pyproject.toml --output-file requirements/image.txt
+	$(LOCK) requirements/build.in --output-file requirements/build.txt
+
+$(UV):
+	$(PYTHON) -m venv .venv-uv
+	.venv-uv/bin/python -m pip install --quiet uv
+
 .PHONY: dashboards compose-demo
 
 dashboards: .venv/.installed-dashboards

@@ -248,3 +248,10 @@ def test_dotted_paths_run_through_an_array_of_tags():
 
 def test_an_array_in_which_the_paths_find_nothing_does_not_repeat_the_sample():
     assert readings(GOOD | {"values": [{}, 3]}, columns={"wind_speed": "values.v"}) == READ
+
+
+def test_one_more_field_after_a_run_of_like_messages_is_read():
+    decoder = SampleDecoder(catalog())
+    for _ in range(10):
+        assert readings(GOOD, decoder=decoder) == READ
+    assert readings(GOOD | {"firmware": "2.1"}, decoder=decoder) == READ
