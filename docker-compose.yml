@@ -99,7 +99,7 @@ services:
       demo-train: {condition: service_completed_successfully, required: false}
     healthcheck:
       <<: *checks
-      # Without proxies: Docker passes the host's to every container.
+      # Without proxies: Docker passes its client's to every container.
       test:
         - CMD
         - python
@@ -122,7 +122,8 @@ services:
       - prometheus:/prometheus
     healthcheck:
       <<: *checks
-      test: [CMD, wget, -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
+      # -Y off: the image's wget would use a proxy, whatever no_proxy says.
+      test: [CMD, wget, -Y, "off", -q, -O, /dev/null, "http://127.0.0.1:9090/-/ready"]
 
   grafana:
     <<: *server
@@ -132,6 +133,11 @@ services:
       GF_DASHBOARDS_DEFAULT_HOME_DASHBOARD_PATH: /etc/grafana/dashboards/fleet.json
       GF_ANALYTICS_REPORTING_ENABLED: "false"
       GF_ANALYTICS_CHECK_FOR_UPDATES: "false"
+      # Or each start replaces the image's Prometheus plugin, and a failed download leaves none.
+      GF_PLUGINS_PREINSTALL_AUTO_UPDATE: "false"
+      # Plain HTTP, as to Prometheus, goes direct. Notifications by HTTPS keep Docker's proxy settings.
+      HTTP_PROXY: ""
+      http_proxy: ""
     ports: ["127.0.0.1:3000:3000"]
     volumes:
       - ./grafana/provisioning/alerting:/etc/grafana/provisioning/alerting:ro
@@ -144,7 +150,7 @@ services:
       prometheus: {condition: service_healthy}
     healthcheck:
       <<: *checks
-      test: [CMD, curl, -fsS, "http://127.0.0.1:3000/api/health"]
+      test: [CMD, curl, --noproxy, "*", -fsS, "http://127.0.0.1:3000/api/health"]
 
   demo-simulate:
     <<: *demo

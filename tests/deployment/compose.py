@@ -15,7 +15,8 @@ from tests.support.servers import free_port, kafka_jars, require
 
 ROOT = Path(__file__).parents[2]
 _VARIABLE = re.compile(r"\$\{(\w+):([-?])([^}]*)\}")
-_PORTS = ("6379", "9090", "9092", "9093", "9464", "19092")
+_PORTS = ("3000", "6379", "9090", "9092", "9093", "9464", "19092")
+_PROXIES = ("HTTP_PROXY", "HTTPS_PROXY", "FTP_PROXY", "ALL_PROXY")
 
 
 def load(**variables):
@@ -38,11 +39,15 @@ def image_instructions():
 
 
 class Stack:
-    """Service names and 0.0.0.0 become 127.0.0.1, ports become free ones, and mounts become folders."""
+    """Service names and 0.0.0.0 become 127.0.0.1, ports become free ones, and mounts become folders.
+
+    Every service gets a proxy, as from Docker's client config. Nothing listens at its address.
+    """
 
     def __init__(self, directory, **variables):
         self.directory, self.services = directory, load(**variables)["services"]
         self.ports = {port: free_port() for port in _PORTS}
+        self.proxy = f"http://127.0.0.1:{free_port()}"
         self.processes = {}
 
     def __enter__(self):
@@ -114,6 +119,7 @@ class Stack:
             key: self.local(name, v) for key, v in (settings | service.get("environment", {})).items()
         }
         inherited = {key: value for key, value in environment().items() if not key.lower().endswith("_proxy")}
+        inherited |= {spelling: self.proxy for key in _PROXIES for spelling in (key, key.lower())}
         return inherited | settings | {"PATH": f"{Path(sys.executable).parent}:{inherited['PATH']}"}
 
     def _command(self, name):

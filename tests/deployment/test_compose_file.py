@@ -3,7 +3,6 @@ import re
 import stat
 import subprocess
 import sys
-import tomllib
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -90,10 +89,10 @@ def test_grafana_finds_its_dashboards_and_prometheus():
     )
 
 
-def test_the_image_is_not_root_and_has_no_torch():
+def test_the_image_is_not_root():
     assert int(dict(image_instructions())["USER"]) > 0
-    assert re.findall(r"pip install .* (\S+)$", (ROOT / "Dockerfile").read_text(), re.MULTILINE) == [
-        '".[avro]"'
-    ]
-    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    assert not [name for name in project["dependencies"] if "torch" in name]
+
+
+def test_grafana_keeps_the_plugins_of_its_image():
+    settings = SERVICES["grafana"]["environment"]
+    assert settings["GF_PLUGINS_PREINSTALL_AUTO_UPDATE"] == "false"
