@@ -1,8 +1,7 @@
 """One turbine component's frozen detectors, stored as one safetensors file."""
 
-import hashlib
-import re
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 import msgspec
@@ -10,6 +9,7 @@ import msgspec
 from . import format1, tensorfile
 from .detectors import AnyDetector
 from .errors import InputError
+from .file_names import entry_for, plain_name
 from .prognosis.production import Production
 from .series.signals import TurbineId
 
@@ -41,8 +41,17 @@ class Bundle(msgspec.Struct, frozen=True, eq=False):
 
 
 def bundle_path(directory: Path, bundle: Bundle) -> Path:
-    farm, turbine, component = map(_file_name, (bundle.farm, bundle.turbine, bundle.component))
-    return directory / farm / turbine / (component + SUFFIX)
+    """Where the bundle is saved. Saving it, or others, does not change the answer."""
+    path = entry_for(entry_for(entry_for(directory, bundle.farm), bundle.turbine), bundle.component, SUFFIX)
+    farm, turbine, component = map(plain_name, (bundle.farm, bundle.turbine, bundle.component))
+    plain = directory / farm / turbine / (component + SUFFIX)
+    # Where case is ignored, the bundle may already lie in a folder that is spelled otherwise.
+    with suppress(OSError, InputError):
+        if path != plain and plain.is_file():
+            stored = load(plain)
+            if (stored.turbine_id, stored.component) == (bundle.turbine_id, bundle.component):
+                return plain
+    return path
 
 
 def save(bundle: Bundle, directory: Path) -> Path:
@@ -86,9 +95,3 @@ def refuse_twins(bundles: Iterable[tuple[Path, Bundle]]) -> None:
             raise InputError(
                 f"{first} and {path} both model {bundle.component} of {bundle.turbine_id}. Remove one."
             )
-
-
-def _file_name(text: str) -> str:
-    """The text itself if it is a plain name; else its plain characters and a hash of the whole."""
-    plain = re.sub(r"[^A-Za-z0-9_-]", "_", text)[:64]
-    return text if plain == text else f"{plain}~{hashlib.sha256(text.encode()).hexdigest()[:12]}"

@@ -7,6 +7,7 @@ from msgspec import Struct, structs
 
 from .. import tensorfile
 from ..errors import InputError
+from ..file_names import entry_for, hashed_name
 from . import trend, wear
 from .calibration import Calibration
 from .forecast import Forecast
@@ -65,7 +66,7 @@ def _learned(track: Track, forecaster: Forecaster | None) -> Forecast | None:
 
 
 def save(forecaster: Forecaster, directory: Path) -> Path:
-    path = directory / (forecaster.component + SUFFIX)
+    path = entry_for(directory, forecaster.component, SUFFIX)
     tensorfile.write(path, structs.replace(forecaster, version=""), FORMAT_VERSION)
     return path
 
@@ -74,7 +75,7 @@ def load(path: Path) -> Forecaster:
     forecaster, version = tensorfile.read(
         path, dict.fromkeys((1, FORMAT_VERSION), Forecaster), "prognosis model"
     )
-    if forecaster.component != path.stem:
+    if path.stem not in (forecaster.component, hashed_name(forecaster.component)):
         raise InputError(f"{path}: it is for {forecaster.component}; name it {forecaster.component}{SUFFIX}")
     return structs.replace(forecaster, version=version)
 
