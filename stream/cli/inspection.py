@@ -1,7 +1,6 @@
 """The command that shows how files, or the samples topic's messages, are read."""
 
 import os
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -11,7 +10,7 @@ from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.timegrid import as_text
 
 from .options import ConfigFile, read, settings
-from .terminal import say, table
+from .terminal import data_output, say, table
 
 _LAST = 10_000
 
@@ -59,7 +58,7 @@ def _inspect_files(files: list[Path], config: Path | None, csv: bool) -> None:
     chosen = settings(config)
     scada = read(files, chosen)
     if csv:
-        print_csv(sys.stdout, *as_rows(scada, chosen.signals()))
+        print_csv(data_output(), *as_rows(scada, chosen.signals()))
         return
     shown = None
     for file in scada.files:

@@ -1,8 +1,10 @@
 """Printing. Users' text is shown as text: never as markup, and never as control codes."""
 
+import io
 import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
+from typing import TextIO
 
 
 def printable(text: str) -> str:
@@ -10,7 +12,7 @@ def printable(text: str) -> str:
 
 
 def say(text: str = "") -> None:
-    print(printable(text), flush=True)
+    print(printable(text), file=_text_output(), flush=True)
 
 
 def complain(level: str, text: str) -> None:
@@ -41,4 +43,18 @@ def table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         grid.add_column(title, overflow="fold")
     for row in rows:
         grid.add_row(*(Text(printable(str(cell))) for cell in row))
-    Console(width=None if sys.stdout.isatty() else 1000).print(grid)
+    Console(file=_text_output(), width=None if sys.stdout.isatty() else 1000).print(grid)
+
+
+def data_output() -> TextIO:
+    """Standard output as our files are written: in UTF-8, and with the line ends left alone."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
+    return sys.stdout
+
+
+def _text_output() -> TextIO:
+    """Redirected on Windows, it has a code page. What that lacks is escaped, as on standard error."""
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "backslashreplace":
+        sys.stdout.reconfigure(errors="backslashreplace")
+    return sys.stdout
