@@ -16,6 +16,7 @@ from ..channels import Channel, find_channels
 from ..names import CANONICAL, Names, numbered
 from ..numbers import settle_decimal_mark
 from ..quality import is_bad
+from ..strings import as_strings
 from ..units import unit_of
 from ..zones import zone_of
 from . import keys
@@ -214,7 +215,8 @@ class Extraction:
         def shown(index: int) -> str:
             if cells is None:
                 return why
-            return why.replace("{cell!r}", repr((cells[rows[index]].cast(pa.string()).as_py() or "")[:60]))
+            cell = as_strings(cells.slice(rows[index], 1))[0].as_py() or ""
+            return why.replace("{cell!r}", repr(cell[:60]))
 
         self._rows.problems.skip(self._rows.lines[rows], shown)
 

@@ -13,6 +13,7 @@ from bearingwatch.models.series.signals import MAX_ID_LENGTH, Ints
 from ...config import Input
 from ..names import Names
 from ..stamps import CLOCK_ALONE, MIDNIGHT
+from ..strings import as_strings
 from .formats.opening import Origin
 from .formats.table import Heading
 
@@ -29,7 +30,7 @@ class Ids(NamedTuple):
 
 def read_ids(column: pa.ChunkedArray) -> Ids:
     if not pa.types.is_dictionary(column.type) or column.type.value_type != pa.string() or column.null_count:
-        column = column.cast(pa.string()).fill_null("").dictionary_encode()
+        column = as_strings(column).fill_null("").dictionary_encode()
     encoded = column.combine_chunks()
     index: dict[str, int] = {}
     # The apostrophe before a formula sign is the one that our own CSV files add.
@@ -63,10 +64,10 @@ def time_column(keys: Mapping[int, pa.ChunkedArray], found: Mapping[str, int]) -
     """The time column, joined to the date column if it holds only the time of day."""
     if "time" not in found or "date" not in found:
         return keys[found["time" if "time" in found else "date"]]
-    clock = keys[found["time"]].cast(pa.string())
+    clock = as_strings(keys[found["time"]])
     if not pc.any(pc.match_substring_regex(clock[:1000], CLOCK_ALONE)).as_py():
         return keys[found["time"]]
-    day = pc.replace_substring_regex(keys[found["date"]].cast(pa.string()), MIDNIGHT, "")
+    day = pc.replace_substring_regex(as_strings(keys[found["date"]]), MIDNIGHT, "")
     # Without its clock time, a row must not pass for midnight.
     return pc.if_else(
         pc.match_substring_regex(clock, CLOCK_ALONE), pc.binary_join_element_wise(day, clock, " "), clock

@@ -14,6 +14,7 @@ from bearingwatch.models.series.signals import Ints
 from ...config import MAIN_BEARING, Config, Input
 from .. import advice, times
 from ..names import Names, known_names
+from ..strings import as_strings
 from ..zones import zone_of
 from . import keys
 from .formats.opening import Origin, read_tables
@@ -68,9 +69,7 @@ def _orders(table: Table, found: dict[str, int], settings: Input) -> list[WorkOr
     at = found.get("time", found.get("date", 0))
     stamps = [keys.time_column(rows.keys, found), *([rows.keys[found["onset"]]] if "onset" in found else [])]
     # As one column, so that a date in either settles the order of day and month in both.
-    cells = pa.chunked_array(
-        [chunk for stamp in stamps for chunk in stamp.cast(pa.string()).chunks], pa.string()
-    )
+    cells = pa.chunked_array([chunk for stamp in stamps for chunk in as_strings(stamp).chunks], pa.string())
     parsed = times.parse_times(cells, settings.date_order)
     zone = zone_of(table.heading.names[at], table.heading.units.get(at, ""), table.heading.facts, settings)
     time_s: Ints = times.in_utc(parsed, zone, np.arange(len(cells))).reshape(len(stamps), -1).T

@@ -8,6 +8,7 @@ import pyarrow.parquet
 
 from bearingwatch.models.errors import InputError
 
+from ...strings import as_strings
 from .sources import Source, readable, require_size
 from .table import Heading, Numeric, NumericBuilder, Problems, Rows
 
@@ -44,5 +45,5 @@ class Parquet:
     def _numeric(self, at: int) -> Numeric:
         column = self._column(at)
         is_number = pa.types.is_floating(column.type) or pa.types.is_integer(column.type)
-        column = column.cast(pa.float64() if is_number else pa.string(), safe=False)
+        column = column.cast(pa.float64(), safe=False) if is_number else as_strings(column, safe=False)
         return NumericBuilder(len(column)).add(column).build()
