@@ -4,12 +4,17 @@ The names in `__all__` are the public Python API. Everything in `bearingwatch.mo
 `bearingwatch.stream` is internal, and may change in any release.
 """
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from .stream.api import Alarm, InputError, replay, train
 
 __all__ = ["Alarm", "InputError", "replay", "train"]
+
+# Git on Windows checks the links to models/ and stream/ out as text files.
+if Path(__file__).with_name("stream").is_file():
+    __path__.append(str(Path(__file__).parents[1]))
 
 
 def __getattr__(name: str) -> Any:

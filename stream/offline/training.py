@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
 from concurrent.futures.process import BrokenProcessPool
@@ -25,6 +26,9 @@ from .training_plan import unused_groups
 # Takes a job's index and a line on its progress, or None when it has ended.
 OnProgress = Callable[[int, str | None], None]
 _Tasks = Mapping[int, tuple[Job, Lesson]]
+
+# Python refuses a larger pool there.
+_MOST_ON_WINDOWS = 61
 
 _updates: "SimpleQueue[tuple[int, str]]"
 
@@ -56,7 +60,7 @@ def run(
     existing = readable_bundles(directory, result.notes)
     result.notes += unused_groups(jobs, [each.turbine_id for each in existing])
     tasks = _taught(jobs, existing, borrow, on_progress)
-    processes = min(processes, len(tasks))
+    processes = pool_size(processes, len(tasks))
     outcomes = _in_pool(tasks, on_progress, processes) if processes > 1 else _in_turn(tasks, on_progress)
     for index, outcome in outcomes:
         if isinstance(outcome, Trained):
@@ -91,6 +95,11 @@ def _taught(jobs: Sequence[Job], existing: Sequence[Bundle], borrow: bool, on_pr
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def pool_size(wanted: int, tasks: int) -> int:
+    size = min(wanted, tasks)
+    return min(size, _MOST_ON_WINDOWS) if sys.platform == "win32" else size
 
 
 def _attempt(
