@@ -42,10 +42,9 @@ $(BIN)/python:
 
 UV := .venv-uv/bin/uv
 LOWEST ?= .venv-lowest
-# torch takes gigabytes. `WITHOUT=` installs it too.
-WITHOUT ?= torch
 
 # The environment is made anew each time, so that nothing stays from other bounds.
+# `TESTS=` narrows the run. `WITHOUT=torch` saves gigabytes, if those tests do not train the GRU.
 test-lowest: $(UV)
 	$(UV) venv --quiet --clear --python $(PYTHON) $(LOWEST)
 	$(PYTHON) tests/deployment/lowest.py $(WITHOUT) > $(LOWEST)/requirements.txt
