@@ -170,7 +170,7 @@ def test_a_retired_turbine_stays_so_until_it_has_a_newer_sample(live):
         return Maintenance("T01", kind, datetime(2026, 1, days, tzinfo=UTC), "simulated")
 
     live.state, _ = retire(live.catalog, live.state, report("retired", 1))
-    assert maintain(live.catalog, live.state, report("acknowledged", 2)).onward == []
+    assert not maintain(live.catalog, live.state, report("acknowledged", 2)).onward
     assert (live.send(-1), live.state.is_retired) == (Verdict.LATE, True)
     assert (live.send(0), live.state.is_retired) == (Verdict.ACCEPTED, False)
     assert retire(live.catalog, live.state, report("retired", 1))[0] is live.state
