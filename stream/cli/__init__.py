@@ -2,13 +2,25 @@
 
 import gc
 import sys
+from typing import Annotated
 
 import typer
 
 from bearingwatch.models.errors import InputError
 
-from . import backtesting, dead_letters, files, inspection, live, prognosis, simulated, training, work_orders
-from .terminal import complain
+from . import (
+    backtesting,
+    dead_letters,
+    doctor,
+    files,
+    inspection,
+    live,
+    prognosis,
+    simulated,
+    training,
+    work_orders,
+)
+from .terminal import complain, say
 
 app = typer.Typer(
     name="bearingwatch",
@@ -30,12 +42,31 @@ for command in (
     live.worker,
     live.alarms,
     live.status,
+    doctor.doctor,
     dead_letters.dead_letters,
     work_orders.maintenance,
     work_orders.retire,
     live.rescore,
 ):
     app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        say(f"bearingwatch {version('bearingwatch')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _common(
+    version: Annotated[
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version and exit."),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -13,6 +13,8 @@ from .options import ConfigFile, Files, KafkaServers, Models, RedisUrl, Since, U
 from .terminal import complain, say, table, ticker
 
 if TYPE_CHECKING:
+    from ..config import Config
+    from ..engine.catalog import Catalog
     from ..events import Quantiles
     from ..service.status import ComponentStatus
 
@@ -30,7 +32,6 @@ def publish(
     config: ConfigFile = None,
 ) -> None:
     """Send files to the samples topic, in time order, and say what the workers will refuse."""
-    from ..offline.model_files import load_catalog
     from ..service.publish import publish as send
 
     if speed is not None and not speed > 0:
@@ -39,7 +40,7 @@ def publish(
     scada = read(files, chosen, since, until)
     total, tick = sum(map(len, scada.turbines.values())), ticker("publishing")
     # The variable may name a folder that only the workers have.
-    catalog = load_catalog(models, chosen) if models and models.is_dir() else None
+    catalog = _usable_models(models, chosen) if models and models.is_dir() else None
     if models and not catalog:
         complain("warning", f"{models} is no folder, so turbines without a model are not looked for")
     warn = partial(complain, "warning")
@@ -57,6 +58,11 @@ def worker(
     config: ConfigFile = None,
 ) -> None:
     """Score live samples from Kafka, and emit alarms and metrics."""
+    from ..service.foreign_settings import forget_foreign_settings
+
+    if sys.platform == "win32":
+        raise InputError("the worker does not run on Windows; run it on Linux, or in its container")
+    forget_foreign_settings()
     from ..service.worker import run_worker
 
     flags = {"kafka.servers": kafka, "redis.url": redis, "worker.metrics_port": metrics_port}
@@ -74,11 +80,10 @@ def rescore(
     """Score one turbine's history on the samples topic anew, with its present model."""
     from bearingwatch.models.series.timegrid import as_date
 
-    from ..offline.model_files import load_catalog
     from ..service.rescoring import rescore as score_anew
 
     chosen = settings(config, {"kafka.servers": kafka, "redis.url": redis})
-    done = score_anew(load_catalog(models, chosen), farm, turbine, ticker("reading"))
+    done = score_anew(_usable_models(models, chosen), farm, turbine, ticker("reading"))
     for note in done.notes:
         complain("warning", note)
     for alarm in done.overheats:
@@ -150,6 +155,12 @@ def status(
     for name, count in found.counts.items():
         what, _, cause = name.partition(":")
         say(f"{what.replace('_', ' ')}{cause and ', '}{cause}: {count:,}")
+
+
+def _usable_models(models: Path, config: "Config") -> "Catalog":
+    from ..service.model_folder import ModelFolder
+
+    return ModelFolder(models, config, partial(complain, "warning")).decoder.catalog
 
 
 def _status_row(row: "ComponentStatus") -> list[str]:

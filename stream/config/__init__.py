@@ -1,6 +1,6 @@
 """Every setting and its default. `sources` fills these from TOML and the environment."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from msgspec import Meta, field
 
@@ -12,9 +12,11 @@ from bearingwatch.models.series.timegrid import SLOT_S
 
 from .input import KEY_COLUMNS as KEY_COLUMNS
 from .input import Input as Input
-from .kinds import Name, Section, Secured, TopicName
+from .kinds import Name, Section, TopicName
 from .kinds import Seconds as Seconds
 from .registry import Registry as Registry
+from .servers import Kafka as Kafka
+from .servers import Redis as Redis
 
 MAIN_BEARING = "main_bearing"
 # For the parts that run hotter than a main bearing.
@@ -63,24 +65,6 @@ class Topics(Section, frozen=True):
     maintenance: TopicName | None = None
     dead_letters: TopicName | None = None
     forecasts: TopicName | None = None
-
-
-class Kafka(Secured, frozen=True):
-    servers: str | None = None
-    partitions: Annotated[int, Meta(ge=1, le=4096)] = 6
-    replication: Annotated[int, Meta(ge=1)] | None = None
-    session_timeout: Seconds = Seconds(15)
-    security_protocol: Literal["PLAINTEXT", "SSL", "SASL_PLAINTEXT", "SASL_SSL"] = "PLAINTEXT"
-    sasl_mechanism: Literal["PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512"] = "SCRAM-SHA-512"
-    username: str | None = None
-
-    def __post_init__(self) -> None:
-        if not 6 <= self.session_timeout <= 300:
-            raise ValueError("session_timeout must be from 6s to 5m")
-
-
-class Redis(Secured, frozen=True):
-    url: str | None = None
 
 
 class Worker(Section, frozen=True):

@@ -37,3 +37,10 @@ class Secured(Section, frozen=True):
     ca_file: str | None = None
     cert_file: str | None = None
     key_file: str | None = None
+
+
+def require_web_address(key: str, url: str) -> None:
+    if "@" in url:
+        raise ValueError(f"{key} takes no credentials; use username and password_file")
+    if not re.fullmatch(r"https?://(?:[\w.-]+|\[[\da-fA-F:]+\])(?::\d{1,5})?(?:/[\w./~%-]*)?", url, re.ASCII):
+        raise ValueError(f"{key} is not like https://HOST:PORT")

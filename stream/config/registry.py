@@ -1,8 +1,6 @@
 """`[registry]`: where the schemas of Avro messages come from."""
 
-import re
-
-from .kinds import Secured
+from .kinds import Secured, require_web_address
 
 
 class Registry(Secured, frozen=True):
@@ -13,10 +11,7 @@ class Registry(Secured, frozen=True):
     def __post_init__(self) -> None:
         if self.url and self.schema_file:
             raise ValueError("set url or schema_file, not both")
-        if self.url and "@" in self.url:
-            raise ValueError("url takes no credentials; use username and password_file")
-        address = r"https?://(?:[\w.-]+|\[[\da-fA-F:]+\])(?::\d{1,5})?(?:/[\w./~%-]*)?"
-        if self.url and not re.fullmatch(address, self.url, re.ASCII):
-            raise ValueError("url is not like https://HOST:PORT")
+        if self.url:
+            require_web_address("url", self.url)
         if (self.ca_file or self.cert_file) and not (self.url or "").startswith("https:"):
             raise ValueError("ca_file and cert_file need an https:// url")

@@ -22,6 +22,7 @@ class Changes:
     shelf: dict[bytes, bytes] = field(default_factory=dict)
     messages: list[Outgoing] = field(default_factory=list)
     counts: Counter[str] = field(default_factory=Counter)
+    left: int = 0  # how many messages at the end of the chunk are not yet processed
     alarms: list[Alarm] = field(default_factory=list)
     ignored: list[Maintenance] = field(default_factory=list)
     # One dead letter of each cause, for the log.

@@ -1,11 +1,11 @@
--- Stores one batch's results, if the partition is still where the batch began.
+-- Stores one batch's results, if the partition is still where the batch began and its outbox is empty.
 -- KEYS: meta, tables, outbox, archive
 -- ARGV: expected offset ('' for none), new offset, format, source, outbox entry ('' for none),
 --       number of counters, number of rows, then pairs of counter and increment, pairs of row key and row,
 --       and pairs of shelf key and content ('' to delete it)
 -- Returns the outbox entry's id ('' for none), or false if another writer or a rollback came between.
 
-if (redis.call('HGET', KEYS[1], 'offset') or '') ~= ARGV[1] then
+if (redis.call('HGET', KEYS[1], 'offset') or '') ~= ARGV[1] or redis.call('XLEN', KEYS[3]) > 0 then
   return false
 end
 redis.call('HSET', KEYS[1], 'offset', ARGV[2], 'format', ARGV[3], 'source', ARGV[4])

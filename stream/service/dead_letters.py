@@ -1,15 +1,12 @@
 """Reads the dead-letter topic, and sends its letters again."""
 
-import asyncio
 import hashlib
 from collections import Counter
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 
 import msgspec
-from aiokafka.errors import KafkaError
 
-from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.signals import DEFAULT_FARM, TurbineId
 
 from ..config import Config, Registry
@@ -18,8 +15,9 @@ from ..scada.messages.keys import read_key
 from ..scada.messages.limits import MAX_MESSAGE_BYTES
 from ..scada.messages.outcome import Refused
 from ..scada.names import Names
-from .outbox import Outgoing, Record, Relay
+from .outbox import Outgoing, Record
 from .reports import read_report
+from .sending import send_paced
 from .topic_reader import open_topic
 
 _GROUP, _GROUP_BYTES = 10_000, 16 << 20
@@ -90,6 +88,7 @@ class Resending:
             else:
                 seen.add(digest)
                 group.append(message)
+                self.sent[message.role] += 1
                 if (size := size + message.size) > _GROUP_BYTES or len(group) == _GROUP:
                     yield group
                     group, size = [], 0
@@ -99,22 +98,7 @@ class Resending:
 
 def resend(letters: Iterable[Letter], config: Config) -> Resending:
     outcome = Resending()
-
-    async def send() -> None:
-        relay = Relay(config)
-        try:
-            for group in outcome.groups(letters, config):
-                await relay.send(group)
-                outcome.sent.update(message.role for message in group)
-        except (KafkaError, TimeoutError) as error:
-            raise InputError(
-                f"Kafka stopped taking messages after {outcome.sent.total():,} ({error!r}). "
-                "Send again: repeats are dropped."
-            ) from None
-        finally:
-            await relay.close()
-
-    asyncio.run(send())
+    send_paced(((0.0, group) for group in outcome.groups(letters, config)), config)
     return outcome
 
 

@@ -3,7 +3,7 @@
 import asyncio
 import time
 import zlib
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Sequence
 
 import msgspec
@@ -13,6 +13,7 @@ from bearingwatch.models.series.signals import SIGNALS
 from bearingwatch.models.series.timegrid import DAY_S, EARLIEST_S, SLOT_S
 
 from ..config import Config
+from ..engine.catalog import Catalog
 from ..engine.farm import stage as farm
 from ..engine.farm.state import FarmState
 from ..engine.records import ComponentDay, DaySummary, FarmInput, FieldReport, GraceOver
@@ -23,7 +24,8 @@ from . import format1, rows
 from .changes import Changes
 from .outbox import Outgoing, Record
 
-_MOST_IN_A_MESSAGE = 50
+_MOST_IN_A_MESSAGE, _MOST_IN_A_STEP = 50, 500
+_STORE_AFTER_S = 2.0
 _decode = msgspec.json.Decoder(list[FarmInput | format1.DaySummaryV1 | Maintenance]).decode
 
 
@@ -88,20 +90,35 @@ class FarmTable:
         self._graces = {name: Grace(state, time.monotonic()) for name, state in self.states.items()}
 
     async def process(self, records: Sequence[Record], decoder: SampleDecoder) -> Changes:
-        changes, now = Changes(), time.monotonic()
-        for name, batch in self._by_farm(records, changes).items():
-            if name not in self.states:
-                self.states[name], self.snapshots[name] = FarmState(), FarmSnapshot()
-                self._graces[name] = Grace(self.states[name], now)
-            # On a thread: the weekly forest takes seconds, and the turbine stage must go on meanwhile.
-            output = await asyncio.to_thread(farm.step, decoder.catalog, name, self.states[name], batch)
-            self._graces[name].heard([m.turbine for m in batch if isinstance(m, DaySummary)], now)
-            self.snapshots[name] = self.snapshots[name].after(self.states[name], output.changed)
-            changes.rows |= rows.farm_rows(name, self.states[name], output.changed)
-            changes.announce(output.alarms)
-            changes.messages += (Outgoing.alarm(update, "forecasts") for update in output.updates)
-            changes.ignore(output.unknown_reports)
+        """It stops after some time, so that what has been done is stored, and shows as progress."""
+        changes, began, changed = (
+            Changes(left=len(records)),
+            time.monotonic(),
+            defaultdict[str, set[str]](set),
+        )
+        while changes.left and (not changed or time.monotonic() - began < _STORE_AFTER_S):
+            start = len(records) - changes.left
+            batches, taken = self._by_farm(records[start : start + _MOST_IN_A_STEP], changes)
+            changes.left -= taken
+            for name, batch in batches.items():
+                changed[name] |= await self._step(decoder.catalog, name, batch, changes)
+        for name, turbines in changed.items():
+            self.snapshots[name] = self.snapshots[name].after(self.states[name], turbines)
+            changes.rows |= rows.farm_rows(name, self.states[name], turbines)
         return changes
+
+    async def _step(self, catalog: Catalog, name: str, batch: list[FarmInput], changes: Changes) -> set[str]:
+        now = time.monotonic()
+        if name not in self.states:
+            self.states[name], self.snapshots[name] = FarmState(), FarmSnapshot()
+            self._graces[name] = Grace(self.states[name], now)
+        # On a thread: the weekly forest takes seconds, and the turbine stage must go on meanwhile.
+        output = await asyncio.to_thread(farm.step, catalog, name, self.states[name], batch)
+        self._graces[name].heard([m.turbine for m in batch if isinstance(m, DaySummary)], now)
+        changes.announce(output.alarms)
+        changes.messages += (Outgoing.alarm(update, "forecasts") for update in output.updates)
+        changes.ignore(output.unknown_reports)
+        return output.changed
 
     @property
     def waiting(self) -> bool:
@@ -122,10 +139,15 @@ class FarmTable:
         ]
 
     @staticmethod
-    def _by_farm(records: Sequence[Record], changes: Changes) -> dict[str, list[FarmInput]]:
-        """Summaries pass even for a turbine that this worker has no model of yet: another worker has."""
+    def _by_farm(records: Sequence[Record], changes: Changes) -> tuple[dict[str, list[FarmInput]], int]:
+        """The next step's messages, which are mostly one farm's, and how many records they came from.
+
+        Summaries pass even for a turbine that this worker has no model of yet: another worker has.
+        """
         batches: dict[str, list[FarmInput]] = {}
-        for record in records:
+        for taken, record in enumerate(records):
+            if record.key != records[0].key or sum(map(len, batches.values())) >= _MOST_IN_A_STEP:
+                return batches, taken
             try:
                 messages = list(map(format1.message, _decode(record.value or b"")))
                 for message in messages:
@@ -135,7 +157,7 @@ class FarmTable:
                 continue
             for message in messages:
                 batches.setdefault(message.farm, []).append(message)
-        return batches
+        return batches, len(records)
 
 
 def to_days_topic(farm: str, messages: Sequence[FarmInput], partitions: int) -> list[Outgoing]:

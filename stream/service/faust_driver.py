@@ -16,17 +16,21 @@ import logging
 import time
 from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from concurrent.futures import Future
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import faust
 from aiokafka import AIOKafkaConsumer, TopicPartition
-from aiokafka.errors import KafkaError
+from aiokafka.errors import KafkaError, UnknownTopicOrPartitionError
 from faust.transport.drivers import aiokafka as driver
 from faust.types.tuples import TP, ConsumerMessage
 
+from bearingwatch.models.errors import InputError
+
 from ..config import Config
-from .connections import kafka_options
+from .clients.failures import explain, is_refusal
+from .clients.login import bootstrap_addresses, client_options
 from .outbox import Record
 
 HEARTBEAT_S = 1.0
@@ -51,6 +55,14 @@ class Chunk:
     end_offset: int | None  # of the partition, as last heard from the broker
 
 
+class BrokerView(NamedTuple):
+    """What Kafka says of a partition when asked, whether or not it is being read."""
+
+    end: int
+    committed: int  # by whichever worker had it last
+    heard_at: float
+
+
 @dataclass(slots=True)
 class _Cursor:
     epoch: int
@@ -64,31 +76,66 @@ class _ChunkingThread(driver.AIOKafkaConsumerThread):
     def __post_init__(self) -> None:
         super().__post_init__()
         self.cursors: dict[tuple[str, int], _Cursor] = {}
-        self.heard_at = 0.0
+        self.views: dict[tuple[str, int], BrokerView] = {}
         self._epochs = itertools.count()
         self._cursors_for: object = None
 
     def _create_worker_consumer(self, transport: Any) -> AIOKafkaConsumer:
         config: Config = self.app.bearingwatch_config
         wanted = _FETCH_BYTES_PER_TURBINE * self.app.bearingwatch_turbines_per_partition
-        fetch_bytes = min(max(wanted, _MIN_FETCH_BYTES), _MAX_FETCH_BYTES)
+        fetch_bytes = config.kafka.fetch_bytes or min(max(wanted, _MIN_FETCH_BYTES), _MAX_FETCH_BYTES)
         session_ms = config.kafka.session_timeout * 1000
-        return AIOKafkaConsumer(
-            **kafka_options(config.kafka),
-            group_id=config.namespace,
-            enable_auto_commit=False,
-            auto_offset_reset="earliest",
-            isolation_level="read_committed",
-            max_poll_records=fetch_bytes // _SMALL_RECORD_BYTES,
-            max_partition_fetch_bytes=fetch_bytes,
+        options = client_options(config.kafka, self.app.bearingwatch_bootstrap) | {
+            "group_id": config.namespace,
+            "enable_auto_commit": False,
+            "auto_offset_reset": "earliest",
+            "isolation_level": "read_committed",
+            "max_poll_records": fetch_bytes // _SMALL_RECORD_BYTES,
+            "max_partition_fetch_bytes": fetch_bytes,
             # A fetch that waits on quiet partitions also holds up the busy ones on that broker.
-            fetch_max_wait_ms=100,
-            session_timeout_ms=session_ms,
-            heartbeat_interval_ms=1000,
-            rebalance_timeout_ms=2 * session_ms,
-            request_timeout_ms=2 * session_ms + 5000,
-            metadata_max_age_ms=10_000,
-        )
+            "fetch_max_wait_ms": 100,
+            "session_timeout_ms": session_ms,
+            "heartbeat_interval_ms": 1000,
+            "rebalance_timeout_ms": 2 * session_ms,
+            "request_timeout_ms": max(config.kafka.request_timeout * 1000, 2 * session_ms + 5000),
+            "metadata_max_age_ms": 10_000,
+        }
+        return AIOKafkaConsumer(**options)
+
+    async def on_start(self) -> None:
+        await self._or_fail(super().on_start())
+        self._watching = asyncio.create_task(self._or_fail(self._watch()))
+
+    async def _or_fail(self, work: Awaitable[_T]) -> _T:
+        """Faust would bury a refusal in a traceback, or wait for ever on the thread that it ended."""
+        try:
+            return await work
+        except KafkaError as error:
+            refused = InputError(f"cannot consume from Kafka: {explain(error)}")
+            self.app.bearingwatch_fail(refused if is_refusal(error) else error)
+            return await asyncio.get_running_loop().create_future()
+
+    async def _watch(self) -> None:
+        """Each leader is asked apart, so that one that is away hides nothing of the others."""
+        asking: dict[int | None, asyncio.Task[None]] = {}
+        while True:
+            # Faust fetches behind the consumer's back, and so never sees a fatal error of the group.
+            self._consumer._coordinator.check_errors()
+            by_leader: dict[int | None, list[TopicPartition]] = {}
+            for tp in assignment.tps if (assignment := self.current_assignment()) else ():
+                by_leader.setdefault(self._consumer._client.cluster.leader_for_partition(tp), []).append(tp)
+            for leader, partitions in by_leader.items():
+                if leader not in asking or asking[leader].done():
+                    asking[leader] = asyncio.create_task(self._ask(partitions))
+            await asyncio.sleep(HEARTBEAT_S / 2)
+
+    async def _ask(self, partitions: list[TopicPartition]) -> None:
+        with suppress(KafkaError, TimeoutError):
+            ends = await self._consumer.end_offsets(partitions)
+            for tp, end in ends.items():
+                known = self.views.get(tp)
+                committed = known.committed if known else await self._consumer.committed(tp) or 0
+                self.views[tp] = BrokerView(end, committed, time.monotonic())
 
     def current_assignment(self) -> Any:
         """The consumer's assignment, or None while the group is changing."""
@@ -106,9 +153,9 @@ class _ChunkingThread(driver.AIOKafkaConsumerThread):
         timeout: float,  # noqa: ASYNC109 (Faust's signature)
         max_records: int,
     ) -> dict[TP, list[Chunk]]:
-        # Faust fetches behind the consumer's back, and so never sees a fatal error of the group.
-        consumer._coordinator.check_errors()
-        fetched = await super()._fetch_records(consumer, active_partitions, HEARTBEAT_S / 4, max_records)
+        fetched = await self._or_fail(
+            super()._fetch_records(consumer, active_partitions, HEARTBEAT_S / 4, max_records)
+        )
         assignment = self.current_assignment()
         if assignment is None:
             return {}
@@ -119,7 +166,6 @@ class _ChunkingThread(driver.AIOKafkaConsumerThread):
         chunks, now = {}, time.monotonic()
         for tp, cursor in self.cursors.items():
             state, records = assignment.state_value(tp), fetched.get(tp, ())
-            self.heard_at = max(self.heard_at, (state.timestamp or 0) / 1000)
             start, position = cursor.position, 0
             if start is None:
                 records = ()
@@ -194,10 +240,12 @@ class FaustDriver:
         topics: Sequence[str],
         handle: Callable[[Chunk], Awaitable[None]],
         turbines_per_partition: int,
+        bootstrap: str,
     ) -> None:
         self._app = app = _App(
             config.namespace,
-            broker=[f"kafka://{server}" for server in kafka_options(config.kafka)["bootstrap_servers"]],
+            broker=[f"kafka://{server}" for server in bootstrap_addresses(config.kafka)],
+            env={},  # or APP_VERSION, WEB_PORT and eighty more variables would win over these settings
             web_enabled=False,
             topic_disable_leader=True,
             topic_allow_declare=False,
@@ -207,11 +255,14 @@ class FaustDriver:
             broker_session_timeout=config.kafka.session_timeout,
         )
         app.bearingwatch_config, app.bearingwatch_turbines_per_partition = config, turbines_per_partition
+        loop = asyncio.get_running_loop()
+        app.bearingwatch_bootstrap = bootstrap
+        app.bearingwatch_fail = lambda error: loop.call_soon_threadsafe(self._fail, error)
         app.finalize()
         app.transport = _Transport(app.conf.broker_consumer, app)
         # Faust builds its consumer on first use, on that thread's loop. It must not be the watchdog's.
         self._thread: _ChunkingThread = app.consumer._thread
-        self._failure: asyncio.Future[None] = asyncio.get_running_loop().create_future()
+        self._failure: asyncio.Future[None] = loop.create_future()
         self._reporting: Future[None] | None = None
 
         async def agent(stream: Any) -> None:
@@ -221,8 +272,7 @@ class FaustDriver:
                         await handle(event.message.value)
                 except Exception as error:
                     # Faust would restart the agent and go on, past whatever was in hand.
-                    if not self._failure.done():
-                        self._failure.set_exception(error)
+                    self._fail(error)
                     await asyncio.Event().wait()
 
         for topic in topics:
@@ -250,10 +300,9 @@ class FaustDriver:
         assignment = self._thread.current_assignment()
         return None if assignment is None else set(assignment.tps)
 
-    @property
-    def heard_at(self) -> float:
-        """When a broker last answered a fetch, in seconds since 1970."""
-        return self._thread.heard_at
+    def view(self, tp: tuple[str, int]) -> BrokerView | None:
+        """Any thread may ask."""
+        return self._thread.views.get(tp)
 
     async def seek(self, chunk: Chunk, offset: int | None) -> None:
         """Read the chunk's partition from `offset`. With None, stop reading it and ask again."""
@@ -265,7 +314,9 @@ class FaustDriver:
 
     async def end_offsets(self, topic: str) -> dict[int, int]:
         consumer = self._thread._consumer
-        partitions = [TopicPartition(topic, number) for number in consumer.partitions_for_topic(topic)]
+        if not (numbers := consumer.partitions_for_topic(topic)):
+            raise UnknownTopicOrPartitionError(topic)
+        partitions = [TopicPartition(topic, number) for number in numbers]
         return {
             tp.partition: end for tp, end in (await self._on_thread(consumer.end_offsets(partitions))).items()
         }
@@ -278,6 +329,10 @@ class FaustDriver:
     @property
     def _loop(self) -> asyncio.AbstractEventLoop:
         return self._thread.thread_loop
+
+    def _fail(self, error: Exception) -> None:
+        if not self._failure.done():
+            self._failure.set_exception(error)
 
     def _is_current(self, chunk: Chunk) -> bool:
         cursor = self._thread.cursors.get((chunk.topic, chunk.partition))

@@ -23,11 +23,11 @@ from .topic_reader import open_topic
 _LAST_MESSAGES = 10_000
 
 
-def refusals_ahead(scada: Scada, config: Config, models: Catalog | None) -> Iterator[str]:
-    """Without `models`, any turbine passes for known."""
+def refusals_ahead(scada: Scada, config: Config, models: Catalog | None, may_read: bool) -> Iterator[str]:
+    """Without `models`, any turbine passes for known. A login that only writes cannot know what is late."""
     catalog = models or Newcomers((), config)
     try:
-        clocks_s = _clocks_s(catalog)
+        clocks_s = _clocks_s(catalog) if may_read else {}
     except InputError as reason:
         clocks_s = {}
         yield f"it is not known whether samples will be too late, as the topic cannot be read: {reason}"

@@ -1,11 +1,12 @@
 """Whether the worker is making progress, and the watchdog that ends it if not."""
 
 import logging
+import math
 import os
 import time
 from typing import NoReturn
 
-from .pipeline import Pipeline
+from .pipeline import Assigned, Pipeline
 
 log = logging.getLogger(__name__)
 
@@ -14,7 +15,7 @@ _QUIET_S = 15.0
 
 
 class Health:
-    """Ready: consuming now. Healthy: was ready within half of `stall_timeout_s`. After all of it, exit."""
+    """Ready: storing now. Healthy: was ready within half of `stall_timeout_s`. After all of it, exit."""
 
     def __init__(self, pipeline: Pipeline, stall_timeout_s: float) -> None:
         self._pipeline, self._stall_timeout_s = pipeline, stall_timeout_s
@@ -22,21 +23,39 @@ class Health:
         self._ready_at = time.monotonic()
 
     def not_ready(self) -> str | None:
-        """Why the worker is not consuming, or None if it is."""
+        """Why the worker is not storing what it is given, or None if it is."""
         owned = self._pipeline.owned()
         if owned is None:
             return "not a settled member of the consumer group"
-        for (topic, number), partition in sorted(owned.items()):
-            if partition is None:
-                return f"{topic}[{number}] is not loaded from Redis"
-            if (quiet_s := time.monotonic() - partition.handled_at) > self._quiet_s:
-                return f"{topic}[{number}] has made no progress for {quiet_s:.0f} s"
-        if owned and time.time() - self._pipeline.driver.heard_at > self._quiet_s:
-            return "Kafka is not answering fetches"
+        # The cause of a failure says more than the silence of the partitions that wait behind it.
+        for each in sorted(owned, key=lambda each: not each.progress.failure):
+            if problem := self._problem(each):
+                return f"{each.topic}[{each.key.number}] {problem}"
         return None
 
+    def _problem(self, partition: Assigned) -> str | None:
+        progress, now = partition.progress, time.monotonic()
+        if progress.failure:
+            return f"is stalled, as {progress.failure}"
+        if partition.loaded is None:
+            return "is not loaded from Redis"
+        if partition.broker is None or now - partition.broker.heard_at > self._quiet_s:
+            return "has no broker that answers"
+        # A topic's partitions take turns, so in a long backlog one may wait while the others are stored.
+        moved_at = max(
+            progress.moved_at or -math.inf, self._pipeline.stored_at.get(partition.topic, -math.inf)
+        )
+        if now - moved_at > self._quiet_s:
+            return f"has made no progress, with {partition.lag:,} messages waiting"
+        return None
+
+    @property
+    def stalled_s(self) -> float:
+        """For how long the worker has not been ready."""
+        return time.monotonic() - self._ready_at if self.not_ready() else 0.0
+
     def not_healthy(self) -> str | None:
-        return self.not_ready() if time.monotonic() - self._ready_at > self._stall_timeout_s / 2 else None
+        return self.not_ready() if self.stalled_s > self._stall_timeout_s / 2 else None
 
     def watch(self) -> NoReturn:
         """Runs on a thread of its own, which a blocked event loop cannot stop."""

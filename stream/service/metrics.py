@@ -16,6 +16,7 @@ from ..engine.snapshots import FarmSnapshot, LogbookSnapshot, latest_temperature
 from ..engine.turbine.state import ComponentState, TurbineState
 from ..events import SEVERITIES, Severity
 from .farm_table import FarmTable
+from .health import Health
 from .model_folder import ModelFolder
 from .pipeline import Pipeline
 from .turbine_table import TurbineTable
@@ -26,7 +27,8 @@ _DETECTOR = (*_COMPONENT, "detector")
 _PERCENTILE = (*_COMPONENT, "percentile")
 _GWH_J = 3.6e12
 GAUGES = {
-    "lag_messages": ("Messages not yet processed.", ("topic", "partition")),
+    "lag_messages": ("Messages whose results are not yet stored and sent.", ("topic", "partition")),
+    "stalled_seconds": ("For how long the worker has not been ready.", ()),
     "models": ("Model bundles in use.", ()),
     "refused_bundles": ("Bundle files that could not be loaded.", ()),
     "closed_day_timestamp_seconds": ("The start of the farm's last closed day.", ("farm",)),
@@ -67,21 +69,23 @@ COUNTERS = {
 
 
 class TableCollector(Collector):
-    def __init__(self, pipeline: Pipeline, models: ModelFolder) -> None:
-        self._pipeline, self._models = pipeline, models
+    def __init__(self, pipeline: Pipeline, models: ModelFolder, health: Health) -> None:
+        self._pipeline, self._models, self._health = pipeline, models, health
 
     def collect(self) -> Iterable[Metric]:
         """Runs on the HTTP thread while the agents work, so it iterates over copies."""
         scrape = _Scrape(self._models.decoder.catalog)
         scrape.add("models", (), sum(map(len, scrape.catalog.models.values())))
         scrape.add("refused_bundles", (), len(self._models.refused))
-        for partition in filter(None, (self._pipeline.owned() or {}).values()):
+        scrape.add("stalled_seconds", (), self._health.stalled_s)
+        for partition in self._pipeline.owned() or ():
             scrape.add("lag_messages", (partition.key.role, str(partition.key.number)), partition.lag)
-            if isinstance(partition.table, TurbineTable):
-                for turbine, turbine_state in partition.table.states.copy().items():
+            table = partition.loaded and partition.loaded.table
+            if isinstance(table, TurbineTable):
+                for turbine, turbine_state in table.states.copy().items():
                     scrape.turbine(turbine, turbine_state)
-            elif isinstance(partition.table, FarmTable):
-                for farm, snapshot in partition.table.snapshots.copy().items():
+            elif isinstance(table, FarmTable):
+                for farm, snapshot in table.snapshots.copy().items():
                     scrape.farm(farm, snapshot)
         return scrape.families.values()
 

@@ -1,12 +1,15 @@
 """The worker's models, kept up to date with their folder."""
 
 import logging
+from collections.abc import Callable, Container
 from pathlib import Path
+from typing import NamedTuple
 
 from bearingwatch.models import bundle
 from bearingwatch.models.bundle import Bundle
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.prognosis import forecaster
+from bearingwatch.models.prognosis.forecaster import Forecaster
 from bearingwatch.models.series.signals import TurbineId
 
 from ..config import Config
@@ -15,57 +18,71 @@ from ..scada.messages.decoder import SampleDecoder
 
 log = logging.getLogger(__name__)
 
-_Stamp = tuple[int, int, int]
+
+class _Stamp(NamedTuple):
+    inode: int
+    size: int
+    changed_ns: int
 
 
 class ModelFolder:
-    """A model whose file is broken or has gone stays in use until the worker restarts."""
+    """A broken file costs its own model alone. One that is in use stays so until the worker restarts."""
 
-    def __init__(self, directory: Path, config: Config) -> None:
-        self._directory, self._config = directory, config
-        self._stamps = self._scan()
-        self._bundles: dict[tuple[TurbineId, str], tuple[Path, Bundle]] = {
-            (loaded.turbine_id, loaded.component): (path, loaded)
-            for path, loaded in bundle.load_all(directory).items()
-        }
-        self._forecasters = {path: forecaster.load(path) for path in forecaster.find(directory)}
-        self.refused: set[Path] = set()
+    def __init__(self, directory: Path, config: Config, complain: Callable[[str], None]) -> None:
+        self._directory, self._config, self._complain = directory, config, complain
+        self._signals = config.signals()
+        self._stamps: dict[Path, _Stamp] = {}
+        self._bundles: dict[tuple[TurbineId, str], tuple[Path, Bundle]] = {}
+        self._forecasters: dict[Path, Forecaster] = {}
+        self.refused: dict[Path, str] = {}  # with the reasons
+        self._load()
+        if not self._bundles:
+            if not bundle.find(directory):
+                bundle.load_all(directory)  # says what is wrong with the folder
+            raise InputError(
+                f"{directory} has no bundle that can be used. {next(iter(self.refused.values()))}"
+            )
+        for reason in self.refused.values():
+            complain(f"bundle refused, so what it models is NOT WATCHED: {reason}")
         self.decoder = self._new_decoder()
 
     def refresh(self) -> None:
         """Load what has changed. The new models take effect together, between two chunks."""
-        stamps, changed = self._scan(), False
-        self.refused &= stamps.keys()
-        for path, stamp in stamps.items():
-            is_new = self._stamps.get(path) != stamp
-            if not is_new and path not in self.refused:
-                continue
-            try:
-                changed |= self._take(path, stamps)
-                self.refused.discard(path)
-            except InputError as error:
-                if is_new:
-                    log.error("bundle refused, and the model in use stays: %s", error)
-                self.refused.add(path)
-        self._stamps = stamps
-        if changed:
+        before = self.refused
+        if news := self._load():
             self.decoder = self._new_decoder()
+        for text in news:
+            log.info("%s", text)
+        for path, reason in self.refused.items():
+            if before.get(path) != reason:
+                self._complain(f"bundle refused, and any model in use stays: {reason}")
 
-    def _take(self, path: Path, present: dict[Path, _Stamp]) -> bool:
+    def _load(self) -> list[str]:
+        """Returns what has changed."""
+        stamps, refused, news = self._scan(), {}, []
+        # Of two files for one bearing, the older is the one that a worker had before the other came.
+        for path, stamp in sorted(stamps.items(), key=lambda pair: pair[1].changed_ns):
+            if self._stamps.get(path) != stamp or path in self.refused:
+                try:
+                    news += self._take(path, stamps)
+                except InputError as error:
+                    refused[path] = str(error) if str(path) in str(error) else f"{path}: {error}"
+        self._stamps, self.refused = stamps, refused
+        return news
+
+    def _take(self, path: Path, present: Container[Path]) -> list[str]:
         if path.suffix == forecaster.SUFFIX:
             found = self._forecasters[path] = forecaster.load(path)
-            log.info("%s: forecasts now by %s, version %s", found.component, found.method, found.version)
-            return True
+            return [f"{found.component}: forecasts now by {found.method}, version {found.version}"]
         new = bundle.load(path)
-        Model.of(new, self._config, self.decoder.catalog.signals)
+        Model.of(new, self._config, self._signals)
         old = self._bundles.get((new.turbine_id, new.component))
         if old and old[0] in present:
             bundle.refuse_twins([old, (path, new)])
         self._bundles[new.turbine_id, new.component] = path, new
         if old and old[1].version == new.version:
-            return False
-        log.info("%r %s: now on model version %s", str(new.turbine_id), new.component, new.version)
-        return True
+            return []
+        return [f"{str(new.turbine_id)!r} {new.component}: now on model version {new.version}"]
 
     def _new_decoder(self) -> SampleDecoder:
         bundles = (loaded for _, loaded in self._bundles.values())
@@ -76,7 +93,7 @@ class ModelFolder:
         for path in bundle.find(self._directory) + forecaster.find(self._directory):
             try:
                 status = path.stat()
-            except OSError:
-                continue
-            stamps[path] = status.st_ino, status.st_size, status.st_mtime_ns
+                stamps[path] = _Stamp(status.st_ino, status.st_size, status.st_mtime_ns)
+            except OSError:  # a link that leads nowhere, which loading will report
+                stamps[path] = _Stamp(0, 0, 0)
         return stamps

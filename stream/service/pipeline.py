@@ -3,7 +3,9 @@
 import asyncio
 import logging
 import time
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from aiokafka.errors import KafkaError
 from redis.exceptions import RedisError
@@ -13,9 +15,12 @@ from ..scada.messages.outcome import RegistryUnavailable
 from . import outbox
 from .barrier import Barrier
 from .changes import LOST
+from .clients import failures, redis
 from .farm_table import FarmTable
-from .faust_driver import HEARTBEAT_S, Chunk, FaustDriver
+from .faust_driver import HEARTBEAT_S, BrokerView, Chunk, FaustDriver
 from .model_folder import ModelFolder
+from .progress import Progress
+from .relay import Relay, Undelivered
 from .reports import ReportTable
 from .store import Commit, Fenced, PartitionKey, Store
 from .telemetry import Telemetry
@@ -37,13 +42,23 @@ class Partition:
     stored_offset: int | None
     offset: int  # the next to read: the stored one, unless the topic has been replaced
     barrier: Barrier
-    lag: int = 0
-    handled_at: float = field(default_factory=time.monotonic)
     # Set while the table in memory is ahead of Redis or the outbox is unsent.
     unfinished: bool = False
 
-    def handled(self, chunk: Chunk) -> None:
-        self.lag, self.handled_at = max((chunk.end_offset or 0) - self.offset, 0), time.monotonic()
+
+class Assigned(NamedTuple):
+    """A partition that this worker owns, as health and metrics see it."""
+
+    key: PartitionKey
+    topic: str
+    loaded: Partition | None
+    progress: Progress
+    broker: BrokerView | None
+
+    @property
+    def lag(self) -> int | None:
+        done = self.progress.done
+        return self.broker and max(self.broker.end - (self.broker.committed if done is None else done), 0)
 
 
 class Pipeline:
@@ -54,21 +69,36 @@ class Pipeline:
         store: Store,
         models: ModelFolder,
         telemetry: Telemetry,
+        bootstrap: str,
     ) -> None:
         self._config, self._topics, self._store = config, topics, store
         self._models, self._telemetry = models, telemetry
         self._roles = {topics[role].name: role for role in ("samples", "days", "maintenance")}
         self._partitions: dict[tuple[str, int], Partition] = {}
         self._background: dict[tuple[str, int], asyncio.Task[None]] = {}
-        self._relay = outbox.Relay(config)
+        self._progress: defaultdict[tuple[str, int], Progress] = defaultdict(Progress)
+        self.stored_at: dict[str, float] = {}  # by topic, when a batch of any partition was last finished
+        # The outbox entry that failed, and what is left of it. The next try repeats nothing.
+        self._undelivered: dict[PartitionKey, tuple[bytes, list[outbox.Outgoing]]] = {}
+        self._relay = Relay(config)
         self._reported_at = 0.0
         turbines = len(models.decoder.catalog.models) // topics["samples"].partitions
-        self.driver = FaustDriver(config, list(self._roles), self._dispatch, turbines)
+        self.driver = FaustDriver(config, list(self._roles), self._dispatch, turbines, bootstrap)
 
-    def owned(self) -> dict[tuple[str, int], Partition | None] | None:
-        """Each assigned partition, or None for one that is not loaded. Any thread may ask."""
-        assigned = self.driver.owned()
-        return None if assigned is None else {tp: self._partitions.get(tp) for tp in assigned}
+    def owned(self) -> list[Assigned] | None:
+        """None while this worker is no settled member of the group. Any thread may ask."""
+        if (assigned := self.driver.owned()) is None:
+            return None
+        return [
+            Assigned(
+                PartitionKey(self._roles[tp[0]], tp[1]),
+                tp[0],
+                self._partitions.get(tp),
+                self._progress.get(tp) or Progress(),
+                self.driver.view(tp),
+            )
+            for tp in sorted(assigned)
+        ]
 
     async def _dispatch(self, chunk: Chunk) -> None:
         """An agent that is busy fills Faust's buffer, and that stops the fetching of every topic."""
@@ -77,8 +107,6 @@ class Pipeline:
             await self._handle(chunk)
             return
         if (task := self._background.get(tp)) and not task.done():
-            if partition := self._partitions.get(tp):
-                partition.handled(chunk)
             return
         if task:
             self._background.pop(tp).result()
@@ -91,38 +119,45 @@ class Pipeline:
 
     async def _handle(self, chunk: Chunk) -> None:
         tp = chunk.topic, chunk.partition
-        partition = self._partitions.get(tp)
+        partition, progress = self._partitions.get(tp), self._progress[tp]
         try:
             if partition is None or partition.unfinished or chunk.start != partition.offset:
-                await self._resume(chunk)
+                if time.monotonic() >= progress.retry_at:
+                    await self._resume(chunk, progress)
                 return
             partition.unfinished = True
             if chunk.records or chunk.next_offset != chunk.start:
-                await self._advance(partition, chunk)
-            elif await self._store.offset(partition.key) != partition.stored_offset:
+                await self._advance(partition, chunk, progress)
+            # A rollback may also bring back an outbox entry, at the same offset.
+            elif await self._store.settled(partition.key) != (partition.stored_offset, True):
                 raise Fenced
             await self._end_graces(partition)
             await self._send_previews(partition, chunk)
             partition.unfinished = False
-            partition.handled(chunk)
+            if (view := self.driver.view(tp)) and partition.offset >= max(view.end, chunk.end_offset or 0):
+                progress.moved(partition.offset)
             self._report_offsets()
         except Fenced:
             self._telemetry.fenced(f"{chunk.topic}[{chunk.partition}]")
             await self.driver.seek(chunk, None)
         except (RedisError, KafkaError, OSError) as error:
-            server = "Kafka" if isinstance(error, KafkaError | TimeoutError) else "Redis"
-            self._telemetry.interrupted(
-                "Registry" if isinstance(error, RegistryUnavailable) else server, error
-            )
+            server, cause = _blame(error)
+            progress.failed(f"{server} failed: {cause}")
+            self._telemetry.interrupted(server, cause)
+            if server == "Redis":
+                await self._store.hang_up()
             await self.driver.seek(chunk, None)
 
-    async def _resume(self, chunk: Chunk) -> None:
+    async def _resume(self, chunk: Chunk, progress: Progress) -> None:
         """Start from what Redis holds: after an assignment, an outage, a lost chunk or a lost race."""
         key = PartitionKey(self._roles[chunk.topic], chunk.partition)
         snapshot = await self._store.load(key)
+        replaced = snapshot.source not in (None, self._topics[key.role].identity)
+        offset = 0 if replaced else snapshot.offset or 0
+        progress.loaded(offset)
         for entry_id, entry in await self._store.unsent(key):
-            await self._relay.send(outbox.unpack(entry))
-            await self._store.mark_sent(key, entry_id)
+            await self._deliver(key, entry_id, outbox.unpack(entry))
+        progress.done = offset
 
         table: Stage = ReportTable()
         if key.role == "samples":
@@ -130,12 +165,10 @@ class Pipeline:
             table = TurbineTable(key, snapshot, self._store, farm_partitions)
         elif key.role == "days":
             table = FarmTable(key.number, snapshot.rows)
-        offset = snapshot.offset or 0
-        if snapshot.source not in (None, self._topics[key.role].identity):
+        if replaced:
             log.warning(
                 "%s is not the topic that %s was built from; reading it from its start", chunk.topic, key
             )
-            offset = 0
         barrier = Barrier(
             key.number, self._store, lambda role: self.driver.end_offsets(self._topics[role].name)
         )
@@ -143,34 +176,51 @@ class Pipeline:
             key, table, snapshot.offset, offset, barrier
         )
         await self.driver.seek(chunk, offset)
-        log.info("%s[%d]: resuming at offset %d", chunk.topic, chunk.partition, offset)
+        if not progress.failure:
+            log.info("%s[%d]: resuming at offset %d", chunk.topic, chunk.partition, offset)
 
-    async def _advance(self, partition: Partition, chunk: Chunk) -> None:
-        # 1. Run the stage. Only memory changes.
-        lost = await self._lost_before(partition, chunk)
-        changes = await partition.table.process(chunk.records, self._models.decoder)
-        changes.counts[LOST] += lost
-        changes.messages = [message for message in changes.messages if message.role in self._topics]
-        # 2. Store its state, its output and the new offset as one step, unless another worker was first.
-        source, entry = self._topics[partition.key.role].identity, outbox.pack(changes.messages)
-        commit = Commit(
-            partition.stored_offset,
-            chunk.next_offset,
-            source,
-            changes.rows,
-            +changes.counts,
-            entry,
-            changes.shelf,
-        )
-        entry_id = await self._store.commit(partition.key, commit)
-        partition.stored_offset = partition.offset = chunk.next_offset
-        if isinstance(partition.table, TurbineTable):
-            partition.table.stored_offset = chunk.next_offset
-        self._telemetry.committed(partition.key.role, chunk.records, changes)
-        # 3. Send the output, and only then forget it. A crash between the two repeats it exactly.
-        if changes.messages:
-            await self._relay.send(changes.messages)
-            await self._store.mark_sent(partition.key, entry_id)
+    async def _advance(self, partition: Partition, chunk: Chunk, progress: Progress) -> None:
+        records, lost = chunk.records, await self._lost_before(partition, chunk)
+        while True:
+            # 1. Run the stage. Only memory changes.
+            changes = await partition.table.process(records, self._models.decoder)
+            changes.counts[LOST] += lost
+            changes.messages = [message for message in changes.messages if message.role in self._topics]
+            cut = len(records) - changes.left
+            taken, records, lost = records[:cut], records[cut:], 0
+            # 2. Store its state, its output and the new offset as one step, unless another worker was first.
+            commit = Commit(
+                partition.stored_offset,
+                records[0].offset if records else chunk.next_offset,
+                self._topics[partition.key.role].identity,
+                changes.rows,
+                +changes.counts,
+                outbox.pack(changes.messages),
+                changes.shelf,
+            )
+            entry_id = await self._store.commit(partition.key, commit)
+            partition.stored_offset = partition.offset = commit.offset
+            if isinstance(partition.table, TurbineTable):
+                partition.table.stored_offset = commit.offset
+            self._telemetry.committed(partition.key.role, taken, changes)
+            # 3. Send the output, and only then forget it. A crash between the two repeats it exactly.
+            if changes.messages:
+                await self._deliver(partition.key, entry_id, changes.messages)
+            progress.moved(commit.offset)
+            self.stored_at[chunk.topic] = time.monotonic()
+            if not records:
+                return
+
+    async def _deliver(self, key: PartitionKey, entry_id: bytes, messages: list[outbox.Outgoing]) -> None:
+        failed_id, rest = self._undelivered.pop(key, (None, messages))
+        try:
+            await self._relay.send(rest if failed_id == entry_id else messages)
+        except Undelivered as error:
+            self._undelivered[key] = entry_id, error.rest
+            raise
+        self._undelivered[key] = entry_id, []
+        await self._store.mark_sent(key, entry_id)
+        del self._undelivered[key]
 
     async def _lost_before(self, partition: Partition, chunk: Chunk) -> int:
         """How many offsets retention took before they were read. A transaction's holes are no loss."""
@@ -211,4 +261,16 @@ class Pipeline:
         if assigned is not None and time.monotonic() - self._reported_at > 2 * HEARTBEAT_S:
             self._reported_at = time.monotonic()
             self._partitions = {tp: p for tp, p in self._partitions.items() if tp in assigned}
-            self.driver.report({tp: partition.offset for tp, partition in self._partitions.items()})
+            for tp in self._progress.keys() - assigned:
+                del self._progress[tp]
+            done = {tp: progress.done for tp, progress in self._progress.items() if progress.done is not None}
+            self.driver.report(done)
+
+
+def _blame(error: Exception) -> tuple[str, str]:
+    """The server that failed, and how."""
+    if isinstance(error, RegistryUnavailable):
+        return "Registry", str(error)
+    if isinstance(error, KafkaError | TimeoutError):
+        return "Kafka", failures.explain(error)
+    return "Redis", redis.explain(error)

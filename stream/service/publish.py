@@ -1,14 +1,10 @@
 """Sends files to the samples topic, as a live feed would, and reports to the maintenance topic."""
 
-import asyncio
-import time
 from collections.abc import Callable, Iterator
 
 import msgspec
 import numpy as np
-from aiokafka.errors import KafkaError
 
-from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.timegrid import as_text
 
 from ..config import Config
@@ -17,7 +13,8 @@ from ..events import Maintenance
 from ..scada.files.reader import Scada, require_period
 from ..scada.names import Names
 from .foresight import refusals_ahead
-from .outbox import Outgoing, Relay
+from .outbox import Outgoing
+from .sending import send_now, send_paced
 from .topics import ensure_topics
 
 _GROUP = 10_000
@@ -33,38 +30,15 @@ def publish(
 ) -> int:
     """Send each row as one message, all turbines together in time order. Returns how many Kafka took."""
     require_period(scada, config)
-    ensure_topics(config)
-    for text in refusals_ahead(scada, config, models):
+    topic = ensure_topics(config, ("samples",))["samples"]
+    for text in refusals_ahead(scada, config, models, may_read=not topic.lacks(["Read"])):
         warn(text)
-    return asyncio.run(_send(_paced(scada, config, speed), config, on_progress))
+    return send_paced(_paced(scada, config, speed), config, on_progress)
 
 
 def send_report(report: Maintenance, config: Config) -> None:
     ensure_topics(config, ("maintenance",))
     send_now([Outgoing("maintenance", report.turbine.encode(), msgspec.json.encode(report))], config)
-
-
-def send_now(group: list[Outgoing], config: Config) -> None:
-    asyncio.run(_send(iter([(0.0, group)]), config, lambda _: None))
-
-
-async def _send(
-    groups: Iterator[tuple[float, list[Outgoing]]], config: Config, on_progress: Callable[[int], None]
-) -> int:
-    relay, sent, began = Relay(config), 0, time.monotonic()
-    try:
-        for due_s, group in groups:
-            await asyncio.sleep(max(began + due_s - time.monotonic(), 0))
-            await relay.send(group)
-            sent += len(group)
-            on_progress(sent)
-    except (KafkaError, TimeoutError) as error:
-        raise InputError(
-            f"Kafka stopped taking messages after {sent:,} ({error!r}). Send again: repeats are dropped."
-        ) from None
-    finally:
-        await relay.close()
-    return sent
 
 
 def _paced(scada: Scada, config: Config, speed: float | None) -> Iterator[tuple[float, list[Outgoing]]]:

@@ -20,10 +20,10 @@ from ..engine.turbine.revising import preview
 from ..events import Alarm
 from ..offline.replay import run_turbine
 from ..scada.files.reader import Span
-from .connections import connect_redis
+from .clients.redis import open_redis
 from .farm_table import to_days_topic
 from .history import read_history
-from .publish import send_now
+from .sending import send_now
 from .store import Store
 
 
@@ -61,7 +61,7 @@ def rescore(catalog: Catalog, farm: str | None, name: str, progress: Callable[[s
 
 
 async def _farm_partitions(config: Config) -> int:
-    async with await connect_redis(config.redis) as client:
+    async with open_redis(config.redis) as client:
         if count := await Store(client, config.namespace).farm_partitions():
             return count
     raise InputError(

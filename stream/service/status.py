@@ -4,9 +4,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from msgspec import Struct
-from redis.exceptions import RedisError
 
-from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.models.series.timegrid import as_date, as_text
 
@@ -18,7 +16,7 @@ from ..engine.snapshots import latest_temperatures
 from ..engine.turbine.state import ComponentState, TurbineState
 from ..events import SEVERITIES, Kind, Prognosis, Severity
 from . import rows
-from .connections import connect_redis
+from .clients.redis import open_redis
 from .store import Store
 
 
@@ -79,12 +77,9 @@ class Status(Struct):
 
 async def read_tables(config: Config) -> Tables:
     tables = Tables()
-    async with await connect_redis(config.redis) as client:
+    async with open_redis(config.redis) as client:
         store = Store(client, config.namespace)
-        try:
-            snapshots = {key: await store.load(key) for key in await store.partitions()}
-        except RedisError as error:
-            raise InputError(f"cannot read from Redis: {error}") from None
+        snapshots = {key: await store.load(key) for key in await store.partitions()}
     for key, snapshot in snapshots.items():
         tables.offsets[str(key)] = snapshot.offset
         tables.counts.update(snapshot.counts)

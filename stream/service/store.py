@@ -2,15 +2,18 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any, NamedTuple
 
 from redis.asyncio import Redis
+from redis.exceptions import RedisError
 
 from bearingwatch.models.errors import InputError
 
 FORMAT_VERSION = 2
+_READ, _COMMIT = (files(__package__).joinpath(name).read_bytes() for name in ("read.lua", "commit.lua"))
 
 
 class PartitionKey(NamedTuple):
@@ -48,12 +51,10 @@ class Store:
     def __init__(self, client: Redis, namespace: str) -> None:
         self._redis: Any = client
         self._namespace = namespace
-        self._commit = client.register_script(files(__package__).joinpath("commit.lua").read_text())
 
     async def load(self, partition: PartitionKey) -> Snapshot:
-        async with self._redis.pipeline(transaction=True) as both:
-            both.hgetall(self._key(partition, "meta")).hgetall(self._key(partition, "tables"))
-            raw_meta, rows = await both.execute()
+        found = await self._redis.eval(_READ, 2, self._key(partition, "meta"), self._key(partition, "tables"))
+        raw_meta, rows = (dict(zip(flat[::2], flat[1::2], strict=True)) for flat in found)
         meta = {key.decode(): value.decode() for key, value in raw_meta.items()}
         if meta.get("format", "1") not in map(str, range(1, FORMAT_VERSION + 1)):
             raise InputError(
@@ -65,17 +66,20 @@ class Store:
         counts = {key.removeprefix("count:"): int(n) for key, n in meta.items() if key.startswith("count:")}
         return Snapshot(int(meta["offset"]) if meta else None, meta.get("source"), counts, rows)
 
-    async def offset(self, partition: PartitionKey) -> int | None:
-        stored = await self._redis.hget(self._key(partition, "meta"), "offset")
-        return None if stored is None else int(stored)
+    async def settled(self, partition: PartitionKey) -> tuple[int | None, bool]:
+        """The stored offset, and whether all that came of the messages before it is in Kafka."""
+        async with self._redis.pipeline(transaction=False) as both:
+            both.hget(self._key(partition, "meta"), "offset").xlen(self._key(partition, "outbox"))
+            stored, unsent = await both.execute()
+        return None if stored is None else int(stored), not unsent
 
     async def read_shelf(
         self, partition: PartitionKey, keys: Sequence[bytes], offset: int | None
     ) -> list[bytes]:
         """As it was stored with this offset."""
-        async with self._redis.pipeline(transaction=True) as both:
-            both.hget(self._key(partition, "meta"), "offset").hmget(self._key(partition, "archive"), keys)
-            stored, found = await both.execute()
+        async with self._redis.pipeline(transaction=False) as both:
+            both.hmget(self._key(partition, "archive"), keys).hget(self._key(partition, "meta"), "offset")
+            found, stored = await both.execute()
         if (stored and int(stored)) != offset:
             raise Fenced
         if None in found:
@@ -90,7 +94,7 @@ class Store:
         for pair in (*commit.counts.items(), *commit.rows.items(), *commit.shelf.items()):
             arguments += pair
         keys = [self._key(partition, name) for name in ("meta", "tables", "outbox", "archive")]
-        entry_id = await self._commit(keys, arguments)
+        entry_id = await self._redis.eval(_COMMIT, len(keys), *keys, *arguments)
         if entry_id is None or entry_id is False:
             raise Fenced
         return entry_id
@@ -102,9 +106,8 @@ class Store:
 
     async def has_delivered(self, partition: PartitionKey, offset: int) -> bool:
         """Whether the messages before `offset` are processed, and all that came of them is in Kafka."""
-        if (await self.offset(partition) or 0) < offset:
-            return False
-        return not await self._redis.xlen(self._key(partition, "outbox"))
+        stored, sent = await self.settled(partition)
+        return sent and (stored or 0) >= offset
 
     async def mark_sent(self, partition: PartitionKey, entry_id: bytes) -> None:
         await self._redis.xdel(self._key(partition, "outbox"), entry_id)
@@ -112,7 +115,7 @@ class Store:
     async def claim_homes(self, turbines: Iterable[bytes], number: int) -> list[int]:
         """Each turbine's home: the samples partition that showed it first, which may be this one."""
         key, fields = f"{self._namespace}:homes", list(turbines)
-        async with self._redis.pipeline(transaction=True) as claims:
+        async with self._redis.pipeline(transaction=False) as claims:
             for field in fields:
                 claims.hsetnx(key, field, number)
             claims.hmget(key, fields)
@@ -131,6 +134,11 @@ class Store:
         keys = [key.decode() async for key in self._redis.scan_iter(f"{self._namespace}:{{*}}:meta", 1000)]
         matches = filter(None, (re.search(r"\{(\w+):(\d+)\}", key) for key in keys))
         return sorted({PartitionKey(match[1], int(match[2])) for match in matches})
+
+    async def hang_up(self) -> None:
+        """After a failover the address may lead to another server, which only a new connection reaches."""
+        with suppress(RedisError, OSError):
+            await self._redis.connection_pool.disconnect(inuse_connections=False)
 
     def _evicted(self, partition: PartitionKey) -> InputError:
         return InputError(

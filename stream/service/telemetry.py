@@ -75,9 +75,9 @@ class Telemetry:
             "%s: Redis was rolled back or another worker wrote to it; starting again from it", partition
         )
 
-    def interrupted(self, server: str, error: Exception) -> None:
+    def interrupted(self, server: str, cause: str) -> None:
         self._interruptions.labels(server.lower()).inc()
-        self._warn(server, f"{server} failed ({type(error).__name__}: {str(error)[:300]}); trying again")
+        self._warn(server, f"{server} failed, and is tried again: {cause}")
 
     def _warn(self, subject: str, text: str) -> None:
         if time.monotonic() - self._logged_at.get(subject, float("-inf")) > _REPEAT_LOG_AFTER_S:

@@ -3,7 +3,7 @@
 import heapq
 import time
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import contextmanager
 
 from kafka import KafkaConsumer, TopicPartition
 from kafka.errors import KafkaTimeoutError
@@ -11,18 +11,17 @@ from kafka.errors import KafkaTimeoutError
 from bearingwatch.models.errors import InputError
 
 from ..config import Config
-from .connections import kafka_options
+from .clients.failures import blocking_client
 from .outbox import Record
-from .topics import CONNECT_TIMEOUT_MS, kafka_errors
-
-_PATIENCE_S = 30
 
 
 class TopicReader:
-    def __init__(self, consumer: KafkaConsumer, name: str) -> None:
+    def __init__(self, consumer: KafkaConsumer, name: str, patience_s: float) -> None:
         if name not in consumer.topics():
-            raise InputError(f"Kafka has no topic {name}; is `namespace` the one that the worker has?")
-        self._consumer, self.name = consumer, name
+            raise InputError(
+                f"Kafka has no topic {name} that this login may see; is `namespace` the worker's?"
+            )
+        self._consumer, self.name, self._patience_s = consumer, name, patience_s
         self._partitions = [TopicPartition(name, number) for number in consumer.partitions_for_topic(name)]
         consumer.assign(self._partitions)
 
@@ -33,7 +32,7 @@ class TopicReader:
             if records := self.poll():
                 yield from records
                 heard_at = time.monotonic()
-            elif time.monotonic() - heard_at > _PATIENCE_S:
+            elif time.monotonic() - heard_at > self._patience_s:
                 raise KafkaTimeoutError(f"{self.name} could not be read to its end")
 
     def until_now(self) -> Iterator[Record]:
@@ -55,13 +54,14 @@ class TopicReader:
 
 @contextmanager
 def open_topic(config: Config, role: str) -> Iterator[TopicReader]:
-    options = kafka_options(config.kafka) | {
+    options = {
         "enable_auto_commit": False,
         "auto_offset_reset": "earliest",
         "isolation_level": "read_committed",
         "allow_auto_create_topics": False,
         "max_poll_records": 10_000,
-        "bootstrap_timeout_ms": CONNECT_TIMEOUT_MS,
     }
-    with kafka_errors(config), closing(KafkaConsumer(**options)) as consumer:
-        yield TopicReader(consumer, config.topic(role))
+    if config.kafka.fetch_bytes:
+        options["max_partition_fetch_bytes"] = config.kafka.fetch_bytes
+    with blocking_client(config.kafka, KafkaConsumer, **options) as consumer:
+        yield TopicReader(consumer, config.topic(role), config.kafka.request_timeout)

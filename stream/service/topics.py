@@ -1,28 +1,16 @@
 """Creates the topics that are absent, and finds out how they are laid out."""
 
-import logging
-import re
-from collections import deque
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
 
-from kafka import KafkaAdminClient
-from kafka.errors import (
-    ClusterAuthorizationFailedError,
-    KafkaError,
-    PolicyViolationError,
-    TopicAlreadyExistsError,
-    TopicAuthorizationFailedError,
-)
+from kafka import KafkaAdminClient, errors
 
 from bearingwatch.models.errors import InputError
 
 from ..config import Config, Topics
-from .connections import kafka_options
+from .clients.failures import blocking_client
 
 MAX_DEAD_LETTER_BYTES = 4 << 20
-CONNECT_TIMEOUT_MS = 10_000
 # An installation from before these topics may have no right to them, and must go on working.
 OPTIONAL = ("forecasts",)
 
@@ -37,6 +25,7 @@ _SETTINGS = {
         "max.message.bytes": str(2 * MAX_DEAD_LETTER_BYTES),
     },
 }
+_FORBIDDEN = (errors.TopicAuthorizationFailedError, errors.ClusterAuthorizationFailedError)
 
 
 class TopicInfo(NamedTuple):
@@ -44,75 +33,69 @@ class TopicInfo(NamedTuple):
     partitions: int
     # Differs for a topic that was deleted and made again, in which old offsets mean nothing.
     identity: str
+    rights: frozenset[str] | None  # this login's, if the broker tells them
+
+    @classmethod
+    def of(cls, described: dict[str, Any]) -> "TopicInfo":
+        name, identity = described["name"], f"{described['name']}/{described.get('topic_id')}"
+        return cls(name, len(described["partitions"]), identity, granted(described))
+
+    def lacks(self, operations: Iterable[str]) -> list[str]:
+        return [each for each in operations if self.rights is not None and each not in self.rights]
+
+
+def granted(described: dict[str, Any]) -> frozenset[str] | None:
+    """As Kafka's own tools spell them. Whoever is told may describe, so an empty list says nothing."""
+    operations = described.get("authorized_operations") or ()
+    return frozenset(each.title().replace("_", "") for each in operations) or None
 
 
 def ensure_topics(config: Config, roles: tuple[str, ...] = Topics.__struct_fields__) -> dict[str, TopicInfo]:
-    """A topic that exists is left as it is. An optional one that cannot be had is left out."""
-    options = kafka_options(config.kafka)
-    with (
-        kafka_errors(config),
-        closing(KafkaAdminClient(**options, bootstrap_timeout_ms=CONNECT_TIMEOUT_MS)) as admin,
-    ):
-        existing = set(admin.list_topics())
-        roles = tuple(
-            role for role in roles if config.topic(role) in existing or _created(admin, config, role)
-        )
-        described = {topic["name"]: topic for topic in admin.describe_topics(list(map(config.topic, roles)))}
-    return {
-        role: TopicInfo(name, len(described[name]["partitions"]), f"{name}/{described[name].get('topic_id')}")
-        for role, name in zip(roles, map(config.topic, roles), strict=True)
-    }
+    """A topic that exists is left as it is. Among others, an optional one that cannot be had is left out."""
+    with blocking_client(config.kafka, KafkaAdminClient) as admin:
+        described = describe(admin, config, roles)
+        for role in (role for role in roles if described[role]["error_code"]):
+            if refusal := create(admin, config, role):
+                if role not in OPTIONAL or len(roles) == 1:
+                    raise InputError(refusal)
+            else:
+                admin.wait_for_topics([config.topic(role)], config.kafka.request_timeout * 1000)
+                described |= describe(admin, config, [role])
+    return {role: TopicInfo.of(topic) for role, topic in described.items() if not topic["error_code"]}
 
 
-def _created(admin: KafkaAdminClient, config: Config, role: str) -> bool:
-    layout = {
-        "num_partitions": config.kafka.partitions if role in ("samples", "days", "alarms") else 1,
-        "replication_factor": config.kafka.replication or -1,
-        "configs": _SETTINGS.get(role, _FOREVER),
-    }
-    try:
-        admin.create_topics({config.topic(role): layout}, wait_for_metadata=True)
-    except TopicAlreadyExistsError:
-        admin.wait_for_topics([config.topic(role)])
-    except (TopicAuthorizationFailedError, ClusterAuthorizationFailedError, PolicyViolationError):
-        if role not in OPTIONAL:
-            raise
-        return False
-    return True
+def describe(admin: KafkaAdminClient, config: Config, roles: Iterable[str]) -> dict[str, dict[str, Any]]:
+    names = {config.topic(role): role for role in roles}
+    return {names[topic["name"]]: topic for topic in admin.describe_topics(list(names))}
 
 
-class _Complaints(logging.Handler):
-    """The client logs why a connection failed, among much else, and then raises a bare timeout."""
-
-    def __init__(self) -> None:
-        super().__init__(logging.WARNING)
-        self.texts: deque[str] = deque(maxlen=100)
-
-    def emit(self, record: logging.LogRecord) -> None:
-        self.texts.append(record.getMessage())
-
-    def cause(self) -> str | None:
-        for sign in ("certificate", "authentication", "sasl", "refused", "dns", "disconnected"):
-            for text in self.texts:
-                if sign in text.lower():
-                    return re.sub(r"<[^:]*:.*>: ", "", text)
+def create(admin: KafkaAdminClient, config: Config, role: str, only_ask: bool = False) -> str | None:
+    """Returns why it cannot be done."""
+    name, layout = (
+        config.topic(role),
+        {
+            "num_partitions": config.kafka.partitions if role in ("samples", "days", "alarms") else 1,
+            "replication_factor": config.kafka.replication or -1,
+            "configs": _SETTINGS.get(role, _FOREVER),
+        },
+    )
+    (answer,) = admin.create_topics({name: layout}, validate_only=only_ask, raise_errors=False)["topics"]
+    error = errors.for_code(answer["error_code"])
+    if error in (errors.NoError, errors.TopicAlreadyExistsError):
         return None
+    if error in _FORBIDDEN:
+        return (
+            f"authorization failed: this login may neither see nor create the topic {name}. "
+            "`bearingwatch doctor` lists the rights that it lacks"
+        )
+    return f"Kafka will not create the topic {name}: {answer.get('error_message') or error.__name__}"
 
 
-@contextmanager
-def kafka_errors(config: Config) -> Iterator[None]:
-    """Turn the client's errors and log lines into one message."""
-    logger, complaints = logging.getLogger("kafka"), _Complaints()
-    logger.propagate = False
-    logger.addHandler(complaints)
-    try:
-        yield
-    except KafkaError as error:
-        where = f"{config.kafka.servers} over {config.kafka.security_protocol}"
-        cause = complaints.cause() or str(error)
-        # The client drops a broker's refusal if the end of the connection arrives along with it.
-        if "disconnected" in cause and config.kafka.security_protocol.startswith("SASL"):
-            cause += ", as after a failed authentication. Check the username, password and mechanism"
-        raise InputError(f"cannot use Kafka at {where}: {cause}") from None
-    finally:
-        logger.removeHandler(complaints)
+def misfit_of(stored: Iterable[tuple[str, int]], topics: Mapping[str, TopicInfo]) -> str | None:
+    """`stored` are the roles and numbers of the partitions that Redis holds."""
+    for role, number in stored:
+        if role in topics and number >= (topic := topics[role]).partitions:
+            return (
+                f"Redis holds state for partition {number} of {topic.name}, which has only {topic.partitions}"
+            )
+    return None

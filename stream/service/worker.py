@@ -18,7 +18,9 @@ from threadpoolctl import threadpool_limits
 from bearingwatch.models.errors import InputError
 
 from ..config import Config
-from .connections import connect_redis
+from .clients.reach import answering
+from .clients.redis import open_redis
+from .clients.rights import NEEDS
 from .endpoints import listen
 from .health import Health
 from .metrics import TableCollector
@@ -26,7 +28,7 @@ from .model_folder import ModelFolder
 from .pipeline import Pipeline
 from .store import Store
 from .telemetry import Telemetry
-from .topics import OPTIONAL, TopicInfo, ensure_topics
+from .topics import OPTIONAL, TopicInfo, ensure_topics, misfit_of
 
 log = logging.getLogger(__name__)
 
@@ -36,34 +38,47 @@ _LEAVE_TIMEOUT_S = 5
 def run_worker(config: Config, directory: Path) -> NoReturn:
     """Exits 0 on SIGTERM or SIGINT, 2 on bad settings or state, and 1 on anything else."""
     _log_to_stderr()
-    models = ModelFolder(directory, config)
+    models = ModelFolder(directory, config, log.error)
     for note in models.decoder.catalog.notes():
         log.warning("%s", note)
-    topics = ensure_topics(config)
-    for role in (role for role in OPTIONAL if role not in topics):
-        log.warning("this login may not create or see %s, so nothing is sent there", config.topic(role))
+    topics = _usable_topics(config)
     # The engine imports these when it first needs them, which would stall a worker and grow it weeks later.
     for module in ("river.drift", *(["sklearn.ensemble"] if config.fleet.enabled else [])):
         importlib.import_module(module)
     threadpool_limits(1)
     gc.freeze()
-    asyncio.run(_serve(config, models, topics))
+
+    async def serve() -> NoReturn:
+        async with open_redis(config.redis) as client:
+            await _serve(config, models, topics, Store(client, config.namespace))
+
+    asyncio.run(serve())
 
 
-async def _serve(config: Config, models: ModelFolder, topics: dict[str, TopicInfo]) -> NoReturn:
-    store = Store(await connect_redis(config.redis), config.namespace)
-    for stored in await store.partitions():
-        if stored.number >= topics[stored.role].partitions:
-            raise InputError(
-                f"Redis holds state for partition {stored.number} of {topics[stored.role].name}, which has "
-                f"only {topics[stored.role].partitions}. Add partitions, or use another namespace."
+def _usable_topics(config: Config) -> dict[str, TopicInfo]:
+    """A right that is missing may not be needed for weeks, and may be granted while the worker runs."""
+    topics = ensure_topics(config)
+    for role, operations in NEEDS["worker"].topics.items():
+        lacking = topics[role].lacks(operations) if role in topics else operations
+        if lacking and role in OPTIONAL:
+            topics.pop(role, None)
+            log.warning("this login may not create or write %s, so nothing is sent there", config.topic(role))
+        elif lacking:
+            log.error(
+                "this login has no authorization to %s %s", " or ".join(lacking).lower(), topics[role].name
             )
+    return topics
+
+
+async def _serve(config: Config, models: ModelFolder, topics: dict[str, TopicInfo], store: Store) -> NoReturn:
+    if misfit := misfit_of(await store.partitions(), topics):
+        raise InputError(f"{misfit}. Add partitions, or use another namespace.")
     disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    pipeline = Pipeline(config, topics, store, models, Telemetry(registry))
-    registry.register(TableCollector(pipeline, models))
+    pipeline = Pipeline(config, topics, store, models, Telemetry(registry), await answering(config.kafka))
     health = Health(pipeline, config.worker.stall_timeout)
+    registry.register(TableCollector(pipeline, models, health))
     server = listen(config.worker.metrics_host, config.worker.metrics_port, registry, health)
     for background in (server.serve_forever, health.watch):
         threading.Thread(target=background, daemon=True).start()

@@ -7,7 +7,7 @@ import os
 import signal
 
 from bearingwatch.stream.cli import main
-from bearingwatch.stream.service.outbox import Relay
+from bearingwatch.stream.service.relay import Relay
 
 send = Relay.send
 

@@ -16,8 +16,9 @@ from prometheus_client.parser import text_string_to_metric_families
 
 from bearingwatch.stream.config.sources import load_config
 from bearingwatch.stream.service.alarm_feed import read_alarms
-from bearingwatch.stream.service.outbox import Outgoing, Relay
+from bearingwatch.stream.service.outbox import Outgoing
 from bearingwatch.stream.service.publish import messages
+from bearingwatch.stream.service.sending import send_now
 from bearingwatch.stream.service.status import read_tables
 from bearingwatch.stream.service.topics import ensure_topics
 
@@ -66,9 +67,9 @@ class Worker:
     def log(self):
         return self.log_path.read_text()
 
-    def get(self, path):
+    def get(self, path, timeout_s=60):
         try:
-            with _DIRECT.open(f"http://127.0.0.1:{self.port}{path}", timeout=60) as reply:
+            with _DIRECT.open(f"http://127.0.0.1:{self.port}{path}", timeout=timeout_s) as reply:
                 return reply.status, reply.read().decode()
         except urllib.error.HTTPError as error:
             return error.code, error.read().decode()
@@ -82,10 +83,10 @@ class Worker:
         eventually(check)
         return self
 
-    def series(self, name, **labels):
+    def series(self, name, timeout_s=60, **labels):
         return [
             sample
-            for family in text_string_to_metric_families(self.get("/metrics")[1])
+            for family in text_string_to_metric_families(self.get("/metrics", timeout_s)[1])
             for sample in family.samples
             if sample.name == f"bearingwatch_{name}" and labels.items() <= sample.labels.items()
         ]
@@ -147,15 +148,8 @@ class Rig:
         self.deliver([Outgoing("samples", key, value, partition=partition) for key, value in pairs])
 
     def deliver(self, outgoing):
-        async def send():
-            relay = Relay(self.config)
-            try:
-                await relay.send(outgoing)
-            finally:
-                await relay.close()
-
         self.topics()
-        asyncio.run(send())
+        send_now(outgoing, self.config)
 
     def topics(self):
         if not hasattr(self, "_topics"):
@@ -176,8 +170,17 @@ class Rig:
     def alarms(self):
         return list(map(json.loads, read_alarms(self.config, False, print)))
 
-    def tables(self):
-        return asyncio.run(read_tables(self.config))
+    def events(self, role, farm=None):
+        """By their bytes, in each turbine's order, without repeats."""
+        found = {record.value: json.loads(record.value) for record in self.records(role)}
+        return {value: event for value, event in found.items() if farm in (None, event["data"]["farm"])}
+
+    def tables(self, farm=None):
+        tables = asyncio.run(read_tables(self.config))
+        if farm:
+            tables.turbines = {name: state for name, state in tables.turbines.items() if name.farm == farm}
+            tables.farms = {name: state for name, state in tables.farms.items() if name == farm}
+        return tables
 
     def await_count(self, name, count):
         def check():
@@ -185,12 +188,12 @@ class Rig:
 
         eventually(check)
 
-    def await_equal(self, replayed, timeout_s=120):
-        """The tables, and the events, come to equal a replay's. Repeats of an event are exact."""
+    def await_equal(self, replayed, timeout_s=120, farm=None):
+        """The tables and events, or one farm's, come to equal a replay's. Repeats of an event are exact."""
         assert replayed.alarms, "a comparison without alarms proves little"
 
         def check():
-            tables = self.tables()
+            tables = self.tables(farm)
             for live, wanted in ((tables.turbines, replayed.turbines), (tables.farms, replayed.farms)):
                 assert live.keys() == wanted.keys()
                 for key in wanted:
@@ -198,8 +201,6 @@ class Rig:
                     own, other = comparable(live[key]), comparable(wanted[key])
                     assert [name for name in other if own[name] != other[name]] == [], key
             for role, events in (("alarms", replayed.alarms), ("forecasts", replayed.updates)):
-                assert {record.value for record in self.records(role)} == set(
-                    map(msgspec.json.encode, events)
-                )
+                assert self.events(role, farm).keys() == set(map(msgspec.json.encode, events))
 
         eventually(check, timeout_s)

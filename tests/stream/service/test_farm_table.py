@@ -6,7 +6,9 @@ import pytest
 
 from bearingwatch.stream.engine.alarms import outlook
 from bearingwatch.stream.scada.messages.decoder import SampleDecoder
+from bearingwatch.stream.service import farm_table
 from bearingwatch.stream.service.farm_table import FarmTable
+from tests.support.farm import comparable
 
 
 def as_records(summaries):
@@ -52,3 +54,17 @@ def test_metrics_never_see_a_day_that_is_half_judged(farm, monkeypatch):
     assert seen
     assert all(view == before for view in seen)
     assert table.snapshots["simulated"].closed_day > before["closed_day"]
+
+
+def test_a_long_chunk_is_taken_in_parts_with_the_same_result(farm, monkeypatch):
+    truth = farm.replay(farm.eventful(20))
+    records, table = as_records(sorted(truth.days, key=lambda summary: summary.day)), FarmTable(0, {})
+    monkeypatch.setattr(farm_table, "_STORE_AFTER_S", 0)
+    monkeypatch.setattr(farm_table, "_MOST_IN_A_STEP", 7)
+    decoder, stored, alarms = SampleDecoder(farm.catalog()), {}, []
+    while records:
+        changes = asyncio.run(table.process(records, decoder))
+        assert changes.left == max(len(records) - 7, 0)
+        records, stored, alarms = records[7:], stored | changes.rows, alarms + changes.alarms
+    assert alarms == [alarm for alarm in truth.alarms if alarm.data.kind != "overheat"] != []
+    assert comparable(FarmTable(0, stored).states["simulated"]) == comparable(truth.farms["simulated"])

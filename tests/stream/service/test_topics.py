@@ -5,7 +5,7 @@ from contextlib import suppress
 import pytest
 
 from bearingwatch.models.errors import InputError
-from bearingwatch.stream.config import Config, Kafka
+from bearingwatch.stream.config import Config, Kafka, Seconds
 from bearingwatch.stream.service import topics
 
 
@@ -19,12 +19,12 @@ class HangsUp(socketserver.BaseRequestHandler):
 
 @pytest.mark.parametrize("protocol", ["PLAINTEXT", "SASL_PLAINTEXT"])
 def test_a_broker_that_hangs_up_on_a_login_points_to_the_credentials(monkeypatch, protocol):
-    monkeypatch.setattr(topics, "CONNECT_TIMEOUT_MS", 1500)
     monkeypatch.setenv("BEARINGWATCH_KAFKA_PASSWORD", "wrong-word")
     login = {"username": "ops"} if "SASL" in protocol else {}
+    brief = {"security_protocol": protocol, "connect_timeout": Seconds(1)}
     with socketserver.TCPServer(("127.0.0.1", 0), HangsUp) as server:
         threading.Thread(target=server.serve_forever, daemon=True).start()
-        kafka = Kafka(servers=f"127.0.0.1:{server.server_address[1]}", security_protocol=protocol, **login)
+        kafka = Kafka(servers=f"127.0.0.1:{server.server_address[1]}", **brief, **login)
         with pytest.raises(InputError, match="disconnected") as caught:
             topics.ensure_topics(Config(kafka=kafka))
         server.shutdown()
