@@ -79,6 +79,23 @@ groups:
       summary: No turbine of {{ $labels.farm }} has had a new sample for over an hour
       description: Nothing there is being watched. Check the program that feeds the samples topic.
       runbook: docs/runbook.md#farmsilent
+  - alert: DaysNotJudged
+    expr: (time() - max by (farm) (bearingwatch_closed_day_timestamp_seconds) - 86400 > 172800 and on (farm) count
+      by (farm) (max by (farm, turbine) (last_over_time(bearingwatch_last_sample_timestamp_seconds[5m]))) unless
+      max by (farm) (bearingwatch_closed_day_timestamp_seconds) - min_over_time(max by (farm) (bearingwatch_closed_day_timestamp_seconds)[1h:1m])
+      > 86400 or (count by (farm) (max by (farm, turbine) (last_over_time(bearingwatch_last_sample_timestamp_seconds[5m])))
+      and on (farm) last_over_time(bearingwatch_last_sample_timestamp_seconds[1h] offset 2d) unless max by (farm)
+      (bearingwatch_closed_day_timestamp_seconds))) unless on (farm) ((count by (farm) (max by (farm, turbine) (last_over_time(bearingwatch_last_sample_timestamp_seconds[5m]))
+      == max by (farm, turbine) (last_over_time(bearingwatch_last_sample_timestamp_seconds[1h] offset 1h))) == count
+      by (farm) (max by (farm, turbine) (last_over_time(bearingwatch_last_sample_timestamp_seconds[5m])))) unless
+      on () sum by (topic) (max by (topic, partition) (bearingwatch_lag_messages)) > 0)
+    for: 30m
+    labels:
+      severity: critical
+    annotations:
+      summary: Samples of {{ $labels.farm }} arrive, but its last two days have not been judged
+      description: A bearing warning would be late. Look at the age of its newest sample, and at the lag.
+      runbook: docs/runbook.md#daysnotjudged
   - alert: ModelWithoutData
     expr: max(bearingwatch_models) - (count(max by (farm, turbine, component) (bearingwatch_model_trained_until_timestamp_seconds))
       or vector(0)) > 0
@@ -111,7 +128,7 @@ groups:
       severity: warning
     annotations:
       summary: A file in the models folder cannot be loaded
-      description: Replace or remove the file that the log names. The worker will not restart with it.
+      description: Replace the file that the log names. After a restart, its bearing is not watched.
       runbook: docs/runbook.md#bundlerefused
   - alert: WorkerDown
     expr: up{job="bearingwatch"} == 0 or absent(up{job="bearingwatch"})
@@ -131,6 +148,15 @@ groups:
       summary: '{{ $labels.instance }} has restarted three times or more in half an hour'
       description: Read the last error in its log.
       runbook: docs/runbook.md#workerrestarting
+  - alert: WorkerStalled
+    expr: max by (instance) (max_over_time(bearingwatch_stalled_seconds[5m])) > 120
+    for: 0s
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.instance }} has not been able to store its input for two minutes'
+      description: Its /readyz and its log say why. Samples wait in Kafka, and alarms wait with them.
+      runbook: docs/runbook.md#workerstalled
   - alert: ConsumerLag
     expr: sum by (topic) (max by (topic, partition) (bearingwatch_lag_messages)) > 1000
     for: 15m

@@ -3,10 +3,21 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from .queries import LAG, WORKERS_UP, gauge, model_age_days, models_without_data, reporting, severity, silent
+from .queries import (
+    DAY_S,
+    LAG,
+    WORKERS_UP,
+    gauge,
+    model_age_days,
+    models_without_data,
+    reporting,
+    severity,
+    silent,
+)
 
 MAX_MODEL_AGE_DAYS = 730
 MAX_LAG_MESSAGES = 1000
+MAX_DAYS_UNJUDGED = 2
 
 
 @dataclass(frozen=True, slots=True)
@@ -30,6 +41,20 @@ def _held(query: str) -> str:
 
 _PART = "{{ $labels.farm }}/{{ $labels.turbine }} {{ $labels.component }}"
 _SILENT_FARMS = f"(count by (farm) {silent()} == count by (farm) ({reporting()}))"
+_CLOSED = gauge("closed_day_timestamp_seconds", by="farm")
+_FARMS = f"count by (farm) ({reporting()})"
+_LIMIT_S = MAX_DAYS_UNJUDGED * DAY_S
+_NEWEST = "bearingwatch_last_sample_timestamp_seconds"
+_UNJUDGED = (
+    # The last judged day is long over by the wall clock, and no backfill is racing toward today.
+    f"(time() - {_CLOSED} - {DAY_S} > {_LIMIT_S} and on (farm) {_FARMS}"
+    f" unless {_CLOSED} - min_over_time({_CLOSED}[1h:1m]) > {DAY_S}"
+    # Or the farm sent samples that long ago, and has no judged day at all.
+    f" or ({_FARMS} and on (farm) last_over_time({_NEWEST}[1h] offset {MAX_DAYS_UNJUDGED}d)"
+    f" unless {_CLOSED}))"
+    # FarmSilent speaks for a farm that sends nothing.
+    f" unless on (farm) ({_SILENT_FARMS} unless on () {LAG} > 0)"
+)
 _RANKING = "Needs attention first"
 
 ALERTS = (
@@ -98,6 +123,15 @@ ALERTS = (
         panel="Samples",
     ),
     Alert(
+        "DaysNotJudged",
+        "critical",
+        _UNJUDGED,
+        pending="30m",
+        summary="Samples of {{ $labels.farm }} arrive, but its last two days have not been judged",
+        first_step="A bearing warning would be late. Look at the age of its newest sample, and at the lag.",
+        panel="Time since the last judged day",
+    ),
+    Alert(
         "ModelWithoutData",
         "warning",
         f"{models_without_data()} > 0",
@@ -121,7 +155,7 @@ ALERTS = (
         "max(bearingwatch_refused_bundles) > 0",
         pending="5m",
         summary="A file in the models folder cannot be loaded",
-        first_step="Replace or remove the file that the log names. The worker will not restart with it.",
+        first_step="Replace the file that the log names. After a restart, its bearing is not watched.",
         panel="Refused bundles",
     ),
     Alert(
@@ -143,6 +177,16 @@ ALERTS = (
         summary="{{ $labels.instance }} has restarted three times or more in half an hour",
         first_step="Read the last error in its log.",
         panel="Workers up",
+    ),
+    Alert(
+        "WorkerStalled",
+        "critical",
+        # Over some minutes, as a stalled worker exits and starts its count anew.
+        "max by (instance) (max_over_time(bearingwatch_stalled_seconds[5m])) > 120",
+        pending="0s",
+        summary="{{ $labels.instance }} has not been able to store its input for two minutes",
+        first_step="Its /readyz and its log say why. Samples wait in Kafka, and alarms wait with them.",
+        panel="Stalled for",
     ),
     Alert(
         "ConsumerLag",

@@ -49,7 +49,9 @@ def build() -> Dashboard:
             "sum(increase(bearingwatch_lost_messages_total[$__range]))",
             "red",
         ),
-        chart("Lag", "Messages not yet processed.", {"{{topic}}": LAG}, "short").min(0).span(8),
+        chart("Lag", "Messages whose results are not yet stored and sent.", {"{{topic}}": LAG}, "short")
+        .min(0)
+        .span(8),
         chart("Samples", "Samples a second. Repeats are dropped.", _rate("samples", "outcome"), "cps")
         .min(0)
         .span(8),
@@ -78,6 +80,20 @@ def build() -> Dashboard:
             {"{{farm}}": f"{newest} - {closed} - 86400"},
             "s",
         ).span(8),
+        chart(
+            "Stalled for",
+            "For how long each worker has not been ready. Its /readyz says why.",
+            {"{{instance}}": "max by (instance) (bearingwatch_stalled_seconds)"},
+            "s",
+        )
+        .min(0)
+        .span(12),
+        chart(
+            "Time since the last judged day",
+            "From its end, by the wall clock. On a live feed it stays near a day or less.",
+            {"{{farm}}": f"time() - {closed} - 86400"},
+            "s",
+        ).span(12),
         chart(
             "Lost readings",
             "Refused in the 30 minutes before, for the ten turbines with the most.",

@@ -47,7 +47,39 @@ TRAINED = series("bearingwatch_model_trained_until_timestamp_seconds", **PART)
 REFUSED, LOST = series("bearingwatch_refused_bundles"), series("bearingwatch_lost_messages_total")
 LATE = series("bearingwatch_dead_letters_total", cause="late")
 
+CLOSED = series("bearingwatch_closed_day_timestamp_seconds", farm="north")
+STALLED, NORTH, DAY_S = series("bearingwatch_stalled_seconds"), {"farm": "north"}, 86_400
+
 STORIES = {
+    "a worker rebalances, and later stalls, exits and stalls again": Story(
+        {STALLED: "0 20 0x7 60+60x4 stale 30+60x4 0x20"},
+        {5: {}, 10: {}}
+        | {minute: {"WorkerStalled": {"instance": "a"}} for minute in (12, 15, 18)}
+        | {30: {}},
+    ),
+    "yesterday has been judged": Story({newest(T1): MOVING, CLOSED: f"{-2 * DAY_S}x200"}, {190: {}}),
+    "samples arrive, and no day is judged until the farm stage is mended": Story(
+        {newest(T1): MOVING, CLOSED: f"{-3 * DAY_S}x99 {-DAY_S}x99"},
+        {25: {}, 35: {"DaysNotJudged": NORTH}, 101: {}},
+    ),
+    "a feed moves on at the pace of time, but five days behind": Story(
+        {newest(T1): f"{-5 * DAY_S}+60x200", CLOSED: f"{-7 * DAY_S}x59 {-6 * DAY_S}x140"},
+        {minute: {"DaysNotJudged": NORTH} for minute in (35, 65, 190)},
+    ),
+    "a backfill races through last year, and then ends": Story(
+        {
+            newest(T1): f"{-YEAR_S}+{DAY_S}x50 {50 * DAY_S - YEAR_S}x150",
+            CLOSED: f"{-YEAR_S}+{DAY_S}x50 {50 * DAY_S - YEAR_S}x150",
+        },
+        {45: {}, 190: {"FarmSilent": NORTH}},
+    ),
+    "a farm seems silent, but its samples wait unread": Story(
+        {newest(T1): STILL, CLOSED: f"{-4 * DAY_S}x200", lag(0): "50x200"},
+        {100: {"FarmSilent": NORTH, "DaysNotJudged": NORTH}},
+    ),
+    "a farm sends for two days, and none is ever judged": Story(
+        {UP: "1x3000", newest(T1): "0+60x3000"}, {2800: {}, 2920: {"DaysNotJudged": NORTH}}
+    ),
     "a bearing goes from watch to warning to critical, and is cleared": Story(
         {severity("bearing"): "1x9 2x9 3x9 0x9"},
         {5: {}, 11: {"BearingWarning": PART}, 21: {"BearingCritical": PART}, 31: {}},

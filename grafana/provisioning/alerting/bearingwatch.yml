@@ -270,6 +270,50 @@ groups:
       runbook: docs/runbook.md#farmsilent
       __dashboardUid__: bearingwatch-pipeline
       __panelId__: '8'
+  - uid: bearingwatch-daysnotjudged
+    title: DaysNotJudged
+    condition: B
+    data:
+    - refId: A
+      datasourceUid: bearingwatch-prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: A
+        expr: (time() - max by (farm) (bearingwatch_closed_day_timestamp_seconds) - 86400 > 172800 and on (farm)
+          count by (farm) (max by (farm, turbine) (last_over_time(bearingwatch_last_sample_timestamp_seconds[5m])))
+          unless max by (farm) (bearingwatch_closed_day_timestamp_seconds) - min_over_time(max by (farm) (bearingwatch_closed_day_timestamp_seconds)[1h:1m])
+          > 86400 or (count by (farm) (max by (farm, turbine) (last_over_time(bearingwatch_last_sample_timestamp_seconds[5m])))
+          and on (farm) last_over_time(bearingwatch_last_sample_timestamp_seconds[1h] offset 2d) unless max by (farm)
+          (bearingwatch_closed_day_timestamp_seconds))) unless on (farm) ((count by (farm) (max by (farm, turbine)
+          (last_over_time(bearingwatch_last_sample_timestamp_seconds[5m])) == max by (farm, turbine) (last_over_time(bearingwatch_last_sample_timestamp_seconds[1h]
+          offset 1h))) == count by (farm) (max by (farm, turbine) (last_over_time(bearingwatch_last_sample_timestamp_seconds[5m]))))
+          unless on () sum by (topic) (max by (topic, partition) (bearingwatch_lag_messages)) > 0)
+        instant: true
+        range: false
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        refId: B
+        type: math
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+    dashboardUid: bearingwatch-pipeline
+    panelId: 14
+    noDataState: OK
+    execErrState: KeepLast
+    for: 30m
+    labels:
+      severity: critical
+    annotations:
+      summary: Samples of {{ $labels.farm }} arrive, but its last two days have not been judged
+      description: A bearing warning would be late. Look at the age of its newest sample, and at the lag.
+      runbook: docs/runbook.md#daysnotjudged
+      __dashboardUid__: bearingwatch-pipeline
+      __panelId__: '14'
   - uid: bearingwatch-modelwithoutdata
     title: ModelWithoutData
     condition: B
@@ -337,7 +381,7 @@ groups:
         type: math
         expression: is_number($A) || is_nan($A) || is_inf($A)
     dashboardUid: bearingwatch-pipeline
-    panelId: 18
+    panelId: 20
     noDataState: OK
     execErrState: KeepLast
     for: 1h
@@ -349,7 +393,7 @@ groups:
       description: Retrain on recent healthy data, unless the bearing has an open episode.
       runbook: docs/runbook.md#modelstale
       __dashboardUid__: bearingwatch-pipeline
-      __panelId__: '18'
+      __panelId__: '20'
   - uid: bearingwatch-bundlerefused
     title: BundleRefused
     condition: B
@@ -382,7 +426,7 @@ groups:
       severity: warning
     annotations:
       summary: A file in the models folder cannot be loaded
-      description: Replace or remove the file that the log names. The worker will not restart with it.
+      description: Replace the file that the log names. After a restart, its bearing is not watched.
       runbook: docs/runbook.md#bundlerefused
       __dashboardUid__: bearingwatch-pipeline
       __panelId__: '5'
@@ -458,6 +502,42 @@ groups:
       runbook: docs/runbook.md#workerrestarting
       __dashboardUid__: bearingwatch-pipeline
       __panelId__: '1'
+  - uid: bearingwatch-workerstalled
+    title: WorkerStalled
+    condition: B
+    data:
+    - refId: A
+      datasourceUid: bearingwatch-prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: A
+        expr: max by (instance) (max_over_time(bearingwatch_stalled_seconds[5m])) > 120
+        instant: true
+        range: false
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        refId: B
+        type: math
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+    dashboardUid: bearingwatch-pipeline
+    panelId: 13
+    noDataState: OK
+    execErrState: KeepLast
+    for: 0s
+    labels:
+      severity: critical
+    annotations:
+      summary: '{{ $labels.instance }} has not been able to store its input for two minutes'
+      description: Its /readyz and its log say why. Samples wait in Kafka, and alarms wait with them.
+      runbook: docs/runbook.md#workerstalled
+      __dashboardUid__: bearingwatch-pipeline
+      __panelId__: '13'
   - uid: bearingwatch-consumerlag
     title: ConsumerLag
     condition: B
@@ -554,7 +634,7 @@ groups:
         type: math
         expression: is_number($A) || is_nan($A) || is_inf($A)
     dashboardUid: bearingwatch-pipeline
-    panelId: 13
+    panelId: 15
     noDataState: OK
     execErrState: KeepLast
     for: 0s
@@ -565,7 +645,7 @@ groups:
       description: Run `bearingwatch dead-letters --turbine` with its id, which shows the causes.
       runbook: docs/runbook.md#readingslost
       __dashboardUid__: bearingwatch-pipeline
-      __panelId__: '13'
+      __panelId__: '15'
   - uid: bearingwatch-feednotrecognised
     title: FeedNotRecognised
     condition: B
@@ -591,7 +671,7 @@ groups:
         type: math
         expression: is_number($A) || is_nan($A) || is_inf($A)
     dashboardUid: bearingwatch-pipeline
-    panelId: 14
+    panelId: 16
     noDataState: OK
     execErrState: KeepLast
     for: 15m
@@ -602,7 +682,7 @@ groups:
       description: Run `bearingwatch inspect --kafka`, which lists their names and what to set.
       runbook: docs/runbook.md#feednotrecognised
       __dashboardUid__: bearingwatch-pipeline
-      __panelId__: '14'
+      __panelId__: '16'
   - uid: bearingwatch-reportignored
     title: ReportIgnored
     condition: B
