@@ -52,8 +52,12 @@ class Chaos:
         self.kafka.start()
 
     def _command(self, *words):
-        with Redis.from_url(self.redis.url) as client:
-            client.execute_command(*words)
+        with Redis.from_url(self.primary.url) as client:
+            return client.execute_command(*words)
+
+    @property
+    def primary(self):
+        return self.redis
 
     def restart_redis(self, away_s=0, meanwhile=lambda: None):
         self._command("SAVE")
@@ -70,3 +74,54 @@ class Chaos:
 
     def wipe_redis(self):
         self._command("FLUSHALL")
+
+    def fill_redis(self, for_s=0, meanwhile=lambda: None):
+        """Its limit falls below what it holds."""
+        self._command("CONFIG", "SET", "maxmemory", 1)
+        try:
+            eventually(lambda: any("it is full" in worker.get("/readyz")[1] for worker in self.pair))
+            time.sleep(for_s)
+            meanwhile()
+        finally:
+            self._command("CONFIG", "SET", "maxmemory", 0)
+
+
+class ClusterChaos(Chaos):
+    """For a `KafkaCluster` and a `SentinelGroup`."""
+
+    @property
+    def primary(self):
+        return self.redis.primary
+
+    def lose_leader(self):
+        """The others must go on without it."""
+        role, number = (
+            self.rng.choice(["samples", "days"]),
+            self.rng.randrange(self.rig.config.kafka.partitions),
+        )
+        self.kafka.leader(self.rig.config.topic(role), number).stop(
+            self.rng.choice([signal.SIGTERM, signal.SIGKILL])
+        )
+        self._await_storing()
+        self._restore_kafka()
+
+    def too_few_in_sync(self, for_s=6):
+        for broker in self.rng.sample(self.kafka.brokers, 2):
+            broker.stop(signal.SIGKILL)
+        time.sleep(for_s)
+        self._restore_kafka()
+
+    def fail_over(self):
+        self.redis.fail_over(kill=self.rng.random() < 0.5)
+
+    def _await_storing(self):
+        def samples():
+            return {key: offset for key, offset in self.rig.tables().offsets.items() if "samples" in key}
+
+        time.sleep(1)
+        before = samples()
+        eventually(lambda: all(offset != before.get(key) for key, offset in samples().items()))
+
+    def _restore_kafka(self):
+        self.kafka.start()
+        self.kafka.await_in_sync()

@@ -21,7 +21,7 @@ class Feed:
     def __exit__(self, *_):
         """Sends the rest at once."""
         self._pause_s = 0
-        self._thread.join(180)
+        self._thread.join(600)
         assert self._sent >= len(self._messages), self._error
 
     def _run(self):

@@ -77,6 +77,10 @@ def kafka_jars(artifact="kafka_2.13"):
     return made_once(cache / "bearingwatch" / f"{artifact.partition('_')[0]}-{KAFKA_VERSION}", fetch)
 
 
+def cluster_id():
+    return base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+
+
 class Server:
     """A process that can be stopped and started again on the same port and data."""
 
@@ -121,11 +125,34 @@ class Redis(Server):
         return [require("redis-server", "redis-server"), *map(str, [*own, *self.options])]
 
 
+class Sentinel(Server):
+    READY = b"+monitor"
+    SERVICE = "bearings"
+
+    def __init__(self, directory, primary, password=None):
+        super().__init__(directory)
+        self.settings = self.directory / "sentinel.conf"
+        watch = {
+            "monitor": f"127.0.0.1 {primary.port} 1",
+            "down-after-milliseconds": 1500,
+            "failover-timeout": 4000,
+        }
+        lines = [f"bind 127.0.0.1\nport {self.port}\ndir {self.directory}"]
+        lines += [f"sentinel {key} {self.SERVICE} {value}" for key, value in watch.items()]
+        self.settings.write_text("\n".join(lines + [f"requirepass {password}"] * bool(password)) + "\n")
+
+    def command(self):
+        return [require("redis-server", "redis-server"), str(self.settings), "--sentinel"]
+
+
 class Kafka(Server):
     READY = b"Kafka Server started"
 
-    def __init__(self, directory, port=None, listeners=None, settings=None, format_options=()):
-        """`listeners` maps the names of further listeners, which are security protocols, to ports."""
+    def __init__(self, directory, port=None, listeners=None, settings=None, format_options=(), cluster=None):
+        """`listeners` maps the names of further listeners, which are security protocols, to ports.
+
+        A setting of None is left out. Nodes with one `cluster` id belong together.
+        """
         super().__init__(directory, port)
         self.address, controller = f"127.0.0.1:{self.port}", free_port()
         ports = {"PLAINTEXT": self.port, **(listeners or {})}
@@ -154,15 +181,16 @@ class Kafka(Server):
             **(settings or {}),
         }
         self.properties = self.directory / "server.properties"
-        self.properties.write_text("".join(f"{key}={value}\n" for key, value in properties.items()))
+        self.properties.write_text(
+            "".join(f"{key}={value}\n" for key, value in properties.items() if value is not None)
+        )
         self.java = [require("java", "default-jre-headless"), "-Xmx512m", "-XX:+UseSerialGC"]
         # A broker that lives for minutes spends more on the optimising compiler than it gains.
         self.java += ["-XX:TieredStopAtLevel=1", "-cp", f"{kafka_jars()}/*"]
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
         command = [
             "kafka.tools.StorageTool",
             "format",
-            f"--cluster-id={cluster}",
+            f"--cluster-id={cluster or cluster_id()}",
             "--config",
             self.properties,
         ]

@@ -1,11 +1,12 @@
 """A real farm with a fault, a feed that does its worst with it, and what must come out all the same."""
 
 import functools
+import json
 from collections import Counter
 
 import numpy as np
 
-from bearingwatch.models.series.signals import Readings
+from bearingwatch.models.series.signals import SIGNALS, Readings
 from bearingwatch.models.series.timegrid import DAY_S
 from bearingwatch.stream.engine.catalog import Catalog
 from bearingwatch.stream.engine.farm import stage as farm_stage
@@ -38,7 +39,7 @@ def real_farm():
     return catalog, turbines, truth
 
 
-def scrambled(turbines, seed, most_days=30):
+def scrambled(turbines, seed, most_s=30 * DAY_S, jitter_s=7200):
     """Every row as (turbine, time, values), split, repeated, shuffled and delayed, in order of arrival."""
     rng, sent = np.random.default_rng(seed), []
     for name, readings in turbines.items():
@@ -50,11 +51,21 @@ def scrambled(turbines, seed, most_days=30):
         # Some seeds delay single messages, and others hold back whole days as an outage does.
         share, by_day = (0.05, 0.5, 1.0)[seed % 3], seed % 2
         groups = (time_s - time_s.min()) // (3 * DAY_S) if by_day else np.arange(len(rows))
-        delays_s = rng.uniform(0, most_days * DAY_S - 7200, len(rows)) * (rng.random(len(rows)) < share)
-        arrival_s = time_s + delays_s[groups] + rng.uniform(0, 7200, len(rows))
+        delays_s = rng.uniform(0, most_s - jitter_s, len(rows)) * (rng.random(len(rows)) < share)
+        arrival_s = time_s + delays_s[groups] + rng.uniform(0, jitter_s, len(rows))
         values = np.where(parts[rows] == part[:, None], readings.values[rows], np.nan)
         sent += zip(arrival_s.tolist(), [name] * len(rows), time_s.tolist(), values, strict=True)
     return [row[1:] for row in sorted(sent, key=lambda row: row[0])]
+
+
+def as_messages(rows):
+    """Each row's signals that have a value, as (key, value)."""
+    for name, time_s, values in rows:
+        given = {
+            signal: value for signal, value in zip(SIGNALS, values.tolist(), strict=True) if value == value
+        }
+        sample = {"farm": name.farm, "turbine": name.turbine, "time": time_s} | (given or {"power": None})
+        yield name.turbine.encode(), json.dumps(sample).encode()
 
 
 def as_readings(rows):
@@ -124,3 +135,16 @@ def tickets(events):
 def as_events(alarms):
     assert len({alarm.id for alarm in alarms}) == len(alarms)
     return [(a.subject, a.data.kind, a.data.alarm_id, a.change, a.data.severity) for a in alarms]
+
+
+def from_topic(events):
+    return [
+        (
+            e["subject"],
+            e["data"]["kind"],
+            e["data"]["alarm_id"],
+            e["type"].rpartition(".")[2],
+            e["data"]["severity"],
+        )
+        for e in events
+    ]

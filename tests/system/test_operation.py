@@ -62,6 +62,41 @@ def test_bundles_are_picked_up_without_a_restart_and_a_broken_one_is_refused(new
     assert worker.metric("alarm_severity", turbine="T01", kind="bearing") == 2, "the ticket stays open"
 
 
+def test_a_bundle_that_is_broken_at_the_start_costs_its_turbine_alone(new_rig, farm, tmp_path):
+    models = shutil.copytree(farm.models, tmp_path / "models")
+    rig, broken, turbines = new_rig(models=models), bundle.find(models)[3], farm.eventful(20)
+    whole = broken.read_bytes()
+    broken.write_bytes(whole[:-9])
+    worker = rig.worker()
+    rig.send(rig.messages(turbines))
+    eventually(lambda: {"T01", "T02"} <= {event["subject"] for event in rig.alarms()})
+    assert f"NOT WATCHED: {broken}" in worker.log
+    assert (worker.metric("refused_bundles"), worker.metric("models")) == (1, 3)
+    assert str(broken) in rig.run("doctor", "--models", models, status=1).stdout
+
+    lost = len(turbines[farm.ids[3]])
+    eventually(lambda: len(rig.records("dead_letters")) == lost)
+    broken.write_bytes(whole)
+    eventually(lambda: worker.metric("models") == 4)
+    rig.run("dead-letters", "--resend")
+    rig.await_count("samples_accepted", sum(map(len, turbines.values())))
+
+
+def test_other_programs_variables_change_nothing(rig, farm):
+    link = "tcp://127.0.0.1:1"
+    names = ("WEB_PORT", "FAUST_WEB_PORT", "F_CONSOLE_PORT", "BEARINGWATCH_WORKER_METRICS_PORT")
+    foreign = dict.fromkeys(names, link) | {
+        "APP_VERSION": "1.4.2",
+        "TIMEZONE": "nowhere",
+        "FAUST_LOOP": "none",
+        "DJANGO_SETTINGS_MODULE": "absent.settings",
+        "PROMETHEUS_MULTIPROC_DIR": str(rig.directory / "absent"),
+    }
+    rig.worker(**foreign).ready()
+    rig.send(rig.messages(farm.days(1)))
+    rig.await_count("samples_accepted", sum(map(len, farm.days(1).values())))
+
+
 def test_state_of_a_later_release_is_refused_and_left_alone(rig):
     key = f"{rig.namespace}:{{samples:0}}:meta"
     with Redis.from_url(rig.config.redis.url) as redis:

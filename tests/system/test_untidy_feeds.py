@@ -1,6 +1,5 @@
 """Feeds as gateways send them, through real Kafka and Redis."""
 
-import json
 from collections import Counter
 
 import msgspec
@@ -9,7 +8,6 @@ import pytest
 from redis import Redis as Client
 
 from bearingwatch.models import bundle
-from bearingwatch.models.series.signals import SIGNALS
 from bearingwatch.stream.engine.records import DaySummary
 from bearingwatch.stream.service import rows
 from tests.support import untidy
@@ -118,13 +116,7 @@ def test_a_scrambled_real_feed_ends_as_its_clean_file_does_under_kill_9_and_a_wi
         bundle.save(model.bundle, tmp_path / "models")
     rig = new_rig(models=tmp_path / "models", redis=redis.url)
     rig.configure(alarms={"farm_grace": 1}, fleet={"enabled": False}, input={"allowed_lateness": 3})
-    messages = []
-    for name, time_s, values in untidy.scrambled(turbines, seed=1):
-        given = {
-            signal: value for signal, value in zip(SIGNALS, values.tolist(), strict=True) if value == value
-        }
-        sample = {"turbine": name.turbine, "time": time_s} | (given or {"power": None})
-        messages.append((name.turbine.encode(), json.dumps(sample).encode()))
+    messages = list(untidy.as_messages(untidy.scrambled(turbines, seed=1)))
 
     chaos = Chaos(rig, seed=3, redis=redis)
     with Feed(rig, messages):
@@ -144,18 +136,7 @@ def test_a_scrambled_real_feed_ends_as_its_clean_file_does_under_kill_9_and_a_wi
         return tables
 
     tables = eventually(check, 180)
-    events = {event["id"]: event for event in (json.loads(each.value) for each in rig.records("alarms"))}
-    changes = [
-        (
-            e["subject"],
-            e["data"]["kind"],
-            e["data"]["alarm_id"],
-            e["type"].rpartition(".")[2],
-            e["data"]["severity"],
-        )
-        for e in events.values()
-    ]
-    assert untidy.tickets(changes) == untidy.TICKETS
+    assert untidy.tickets(untidy.from_topic(rig.events("alarms").values())) == untidy.TICKETS
     assert rig.records("dead_letters") == []
     with Client.from_url(redis.url) as client:
         shelved = {key for name in client.keys("*:archive") for key in client.hkeys(name)}
