@@ -5,13 +5,13 @@ absolute residual passes the training mean by six standard deviations. The weekl
 `min(1, flagged / 504)`, and it fires above 0.5.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ClassVar, Self
 
 import msgspec
 import numpy as np
 
-from ..series.signals import Floats, Ints
+from ..series.signals import Floats, Ints, stacked
 from ..series.timegrid import SLOTS_PER_WEEK
 from . import levenberg_marquardt
 from .base import About, CannotTrain, Scores, TrainingData, flag
@@ -93,6 +93,23 @@ class Ann(msgspec.Struct, frozen=True, eq=False, tag="ann"):
         expected = Network(x.shape[1] - 1, self.hidden_units).predict(self.weights, x)
         excess_k = (scaled[:, 0] - expected) * self.half_range[0]
         return Scores(excess_k, flag(np.abs(excess_k) > self.threshold_k, excess_k), memory)
+
+    @property
+    def layout(self) -> int:
+        return self.hidden_units
+
+    @classmethod
+    def score_each(cls, detectors: Sequence[Self], slot: int, values: Floats, memory: Floats) -> Scores:
+        half_range = stacked([each.half_range for each in detectors])
+        scaled = (values - stacked([each.centre for each in detectors])) / half_range
+        x = np.column_stack((memory[:, 1:], scaled[:, 1:], np.ones(len(values))))
+        network = Network(x.shape[1] - 1, detectors[0].hidden_units)
+        expected = network.predict_each(stacked([each.weights for each in detectors]), x)
+        excess_k, memory = (scaled[:, 0] - expected) * half_range[:, 0], scaled
+        memory[:, 0] = slot
+        return Scores(
+            excess_k, flag(np.abs(excess_k) > [each.threshold_k for each in detectors], excess_k), memory
+        )
 
     def describe(self) -> str:
         unused = [signal for signal in PAPER_INPUTS if signal not in self.signals]

@@ -1,8 +1,8 @@
 """What every per-turbine detector takes and gives."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol, Self
 
 import numpy as np
 
@@ -95,6 +95,18 @@ class FitsAlone(Protocol):
     @classmethod
     def fit(cls, data: TrainingData, settings: TrainingSettings, progress: Callable[[str], None]) -> Detector:
         """Raises `CannotTrain` if the data lacks what it needs."""
+
+
+class Abreast(Protocol):
+    """A detector that can score many turbines' next samples at once. Any other is slower on a live feed."""
+
+    @property
+    def layout(self) -> Hashable:
+        """Those with the same class, signals and layout can be scored together."""
+
+    @classmethod
+    def score_each(cls, detectors: Sequence[Self], slot: int, values: Floats, memory: Floats) -> Scores:
+        """As `score`, with a row for each detector, in `memory` too. Each has scored the slot before."""
 
 
 class ManyViews(Protocol):

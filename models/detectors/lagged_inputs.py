@@ -53,12 +53,7 @@ def lag_inputs(movers: tuple[str, ...], slots: Ints, values: Floats, memory: Flo
 
     missing = np.isnan(values.T)
     held = _held(values.T, missing, known) if missing.any() else values.T
-    # Whether each input is missing, and then the inputs once for each lag. The first is never quite zero:
-    # it would decay into subnormal floats, on which arithmetic is very slow.
-    series = np.empty((len(keep), len(slots)))
-    series[:inputs] = np.where(missing, 1.0, 1e-9)
-    by_lag = series[inputs:].reshape(len(LAGS_H), width, -1)
-    by_lag[:, : len(movers)], by_lag[:, len(movers) :] = held[: len(movers)] > above, held
+    series = _series(missing, held, above)
 
     unbroken = slots[-1] - slots[0] == len(slots) - 1
     breaks = [] if unbroken else (np.flatnonzero(np.diff(slots) > 1) + 1).tolist()
@@ -75,9 +70,34 @@ def lag_inputs(movers: tuple[str, ...], slots: Ints, values: Floats, memory: Flo
             before = block[:, -1]
         last_slot = slots[stop - 1]
 
-    guessed = series[:inputs]
-    working = (by_lag[_WORKING_LAG, : len(movers)] >= _WORKING_SHARE) & (guessed[: len(movers)] <= LOST)
-    memory = np.concatenate(([last_slot], held[:, -1], before))
+    return _lagged(series, len(movers), inputs, np.concatenate(([last_slot], held[:, -1], before)))
+
+
+def lag_each(movers: tuple[str, ...], slot: int, values: Floats, memory: Floats) -> Lagged:
+    """As `lag_inputs` for a slot that follows the last, where each row is another turbine's."""
+    inputs, missing = values.shape[1], np.isnan(values)
+    above, keep = _constants(movers, inputs)
+    held = np.where(missing, memory[:, 1 : 1 + inputs], values)
+    series = _series(missing.T, held.T, above).T.reshape(-1, 1)
+    series = lag_response(series, np.tile(keep, len(values)), memory[:, 1 + inputs :].ravel())
+    series = series.reshape(len(values), -1)
+    return _lagged(series.T, len(movers), inputs, np.column_stack((np.full(len(values), slot), held, series)))
+
+
+def _series(missing: Flags, held: Floats, above: Floats) -> Floats:
+    """Whether each input is missing, and then the inputs once for each lag."""
+    (inputs, samples), movers = held.shape, len(above)
+    series = np.empty((inputs + len(LAGS_H) * (movers + inputs), samples))
+    # Never quite zero: it would decay into subnormal floats, on which arithmetic is very slow.
+    series[:inputs] = np.where(missing, 1.0, 1e-9)
+    by_lag = series[inputs:].reshape(len(LAGS_H), -1, samples)
+    by_lag[:, :movers], by_lag[:, movers:] = held[:movers] > above, held
+    return series
+
+
+def _lagged(series: Floats, movers: int, inputs: int, memory: Floats) -> Lagged:
+    guessed, ran = series[:inputs], series[inputs + _WORKING_LAG * (movers + inputs) :][:movers]
+    working = (ran >= _WORKING_SHARE) & (guessed[:movers] <= LOST)
     return Lagged(series[inputs:], guessed, np.asarray(working.any(axis=0)), memory)
 
 

@@ -41,6 +41,12 @@ class Network:
             output[start : start + _BLOCK] = np.maximum(active, zeros[: len(active)], out=active) @ second
         return output + weights[-1]
 
+    def predict_each(self, weights: Floats, x: Floats) -> Floats:
+        """Each row of `x` by its own row of `weights`."""
+        split = self.hidden * (self.inputs + 1)
+        active = weights[:, :split].reshape(len(x), self.hidden, -1) @ x[:, :, None]
+        return np.vecdot(np.maximum(active[:, :, 0], 0), weights[:, split:-1]) + weights[:, -1]
+
     def jacobian(self, weights: Floats, x: Floats) -> Floats:
         """The derivative of each row's output by each parameter."""
         first, second = self._layers(weights)

@@ -5,13 +5,13 @@ correlated with each other. The score is the error left after projecting on all 
 principal component. Flagged samples are counted by week and smoothed by an EWMA.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import ClassVar, Self
 
 import msgspec
 import numpy as np
 
-from ..series.signals import Floats, Ints
+from ..series.signals import Floats, Ints, stacked
 from .base import About, CannotTrain, Scores, TrainingData, flag
 from .settings import TrainingSettings
 from .weekly_rule import WeeklyRule, weekly_counts
@@ -62,6 +62,20 @@ class Pca(msgspec.Struct, frozen=True, eq=False, tag="pca"):
         extent = ((_features(values) - self.mean) / self.sd) @ self.dropped_axis
         excess_k = extent * (self.dropped_axis[0] * self.sd[0])
         return Scores(excess_k, flag(extent**2 > self.error_threshold, excess_k), _NO_MEMORY)
+
+    @property
+    def layout(self) -> None:
+        return None
+
+    @classmethod
+    def score_each(cls, detectors: Sequence[Self], slot: int, values: Floats, memory: Floats) -> Scores:
+        mean, sd = stacked([each.mean for each in detectors]), stacked([each.sd for each in detectors])
+        axes = stacked([each.dropped_axis for each in detectors])
+        extent = ((_features(values) - mean) / sd * axes).sum(axis=1)
+        excess_k = extent * (axes[:, 0] * sd[:, 0])
+        return Scores(
+            excess_k, flag(extent**2 > [each.error_threshold for each in detectors], excess_k), memory
+        )
 
     def describe(self) -> str:
         return (

@@ -7,16 +7,17 @@ hide it. Samples at rest are not judged, as a worn bearing makes no heat there.
 The views are linear, so a day's residuals all follow from the day's means of the lagged inputs.
 """
 
+from collections.abc import Sequence
 from statistics import median
-from typing import ClassVar
+from typing import ClassVar, Self
 
 import msgspec
 import numpy as np
 
-from ..series.signals import Floats, Ints
+from ..series.signals import Flags, Floats, Ints, stacked
 from .base import About, Scores
 from .daily_rule import DailyRule
-from .lagged_inputs import LOST, Lagged, feature_rows, felt_loads, lag_inputs
+from .lagged_inputs import LOST, Lagged, feature_rows, felt_loads, lag_each, lag_inputs
 from .thermal_study import YEAR_DAYS, Reads, Study
 from .views import FARM, SEASON, STRETCH, Duty, Sighting, ViewSet
 
@@ -64,15 +65,22 @@ class Thermal(msgspec.Struct, frozen=True, eq=False, tag="thermal"):
     usual: Floats | None = None  # of `felt_loads` over the training days. Format 1 did not keep it
 
     def score(self, slots: Ints, values: Floats, memory: Floats | None) -> Scores:
-        lagged, measured_c = lag_inputs(self.movers, slots, values[:, 1:], memory), values[:, 0]
-        excess_k = measured_c - self._expected_c(lagged)
-        return Scores(
-            excess_k,
-            (~lagged.working & (excess_k > _WARM_AT_REST_K)).astype(np.int64),
-            lagged.memory,
-            lagged.working & (measured_c == measured_c),
-            np.concatenate((measured_c[None], lagged.features, lagged.guessed)),
-        )
+        lagged = lag_inputs(self.movers, slots, values[:, 1:], memory)
+        return _scores(lagged, values[:, 0], self._expected_c(lagged.features, lagged.guessed > LOST))
+
+    @property
+    def layout(self) -> tuple[str, ...]:
+        return self.movers
+
+    @classmethod
+    def score_each(cls, detectors: Sequence[Self], slot: int, values: Floats, memory: Floats) -> Scores:
+        lagged = lag_each(detectors[0].movers, slot, values[:, 1:], memory)
+        features, lost = lagged.features, lagged.guessed > LOST
+        weights = stacked([each.weights[0] for each in detectors])
+        expected_c = np.vecdot(weights[:, : len(features)], features.T) + weights[:, len(features)]
+        for at in np.flatnonzero(lost.any(axis=0)).tolist():
+            (expected_c[at],) = detectors[at]._expected_c(features[:, at, None], lost[:, at, None])
+        return _scores(lagged, values[:, 0], expected_c)
 
     def sight(self, day: int, means: Floats) -> Sighting:
         measured_c, features, guessed = means[0], means[1 : 1 + len(self.low)], means[1 + len(self.low) :]
@@ -132,9 +140,8 @@ class Thermal(msgspec.Struct, frozen=True, eq=False, tag="thermal"):
         expected_c = weights @ study.features[study.rows(reads)] + self.weights[at, len(self.low)]
         return np.where(known, study.measured_c - expected_c, np.nan)
 
-    def _expected_c(self, lagged: Lagged) -> Floats:
+    def _expected_c(self, features: Floats, lost: Flags) -> Floats:
         """For the live gauges: each sample by the first view whose inputs are all sensors that are there."""
-        features, lost = lagged.features, lagged.guessed > LOST
         expected_c = self.weights[0, : len(features)] @ features + self.weights[0, len(features)]
         if not lost.any():
             return expected_c
@@ -146,6 +153,17 @@ class Thermal(msgspec.Struct, frozen=True, eq=False, tag="thermal"):
                 rows, unseen = unseen[able], unseen[~able]
                 expected_c[rows] = weights[: len(features)] @ features[:, rows] + weights[len(features)]
         return expected_c
+
+
+def _scores(lagged: Lagged, measured_c: Floats, expected_c: Floats) -> Scores:
+    excess_k = measured_c - expected_c
+    return Scores(
+        excess_k,
+        (~lagged.working & (excess_k > _WARM_AT_REST_K)).astype(np.int64),
+        lagged.memory,
+        lagged.working & (measured_c == measured_c),
+        np.concatenate((measured_c[None], lagged.features, lagged.guessed)),
+    )
 
 
 def day_terms(days: Ints | int) -> Floats:

@@ -15,6 +15,9 @@ import numpy as np
 
 from .signals import Flags, Floats, Ints
 
+# While nothing is missing, the state is the rows that a coming gap would depend on.
+KEPT_ROWS = 2
+
 
 class FillState(msgspec.Struct):
     """The raw rows that are unsettled, or that an unsettled gap still depends on."""
@@ -50,7 +53,7 @@ def fill(state: FillState, slots: Ints, values: Floats, horizon: int, max_gap: i
     holed = np.logical_not(valid[:, live].all(axis=1))
     settled = np.full(raw.shape[1], horizon)
     if not holed.any() and (not len(live) or horizon - slots[0] == len(slots)):
-        keep = slice(-2, None) if len(live) else slice(0)
+        keep = slice(-KEPT_ROWS, None) if len(live) else slice(0)
         state.slots, state.values = slots[keep].copy(), raw[keep].copy()
         return Filled(slots, raw, settled)
 

@@ -16,7 +16,7 @@ from .signals import RUNNING_ABOVE, Floats, Ints
 _MAX_STEP_K = {"main_bearing_temp": 15.0, "ambient_temp": 10.0, "nacelle_temp": 25.0}
 _OTHER_MAX_STEP_K = 40.0
 _NO_TEMPERATURES = (*RUNNING_ABOVE, "wind_speed", "damage_indicator")
-_WINDOW = 7
+WINDOW = 7
 
 
 class LeapState(msgspec.Struct):
@@ -47,7 +47,7 @@ def despike(state: LeapState, slots: Ints, values: Floats, limits_k: Floats) -> 
         np.concatenate((state.slots, slots)),
         np.concatenate((state.values, values), dtype=np.float32),
     )
-    state.slots, state.values = slots[-_WINDOW:].copy(), raw[-_WINDOW:].copy()
+    state.slots, state.values = slots[-WINDOW:].copy(), raw[-WINDOW:].copy()
     leapt = np.abs(raw[1:] - raw[:-1]) > limits_k
     if not leapt.any():
         return values, []
@@ -55,14 +55,14 @@ def despike(state: LeapState, slots: Ints, values: Floats, limits_k: Floats) -> 
     values, found = values.copy(), []
     leapt &= (np.diff(slots) == 1)[:, None]
     for column in np.flatnonzero(leapt.any(axis=0)).tolist():
-        after = np.flatnonzero(leapt[:, column])[:, None] + np.arange(1, _WINDOW)
+        after = np.flatnonzero(leapt[:, column])[:, None] + np.arange(1, WINDOW)
         limit_k = limits_k[column]
         for row in np.unique(after[(after >= known) & (after < len(slots))]).tolist():
-            slot, start = int(slots[row]), max(row - _WINDOW, 0)
+            slot, start = int(slots[row]), max(row - WINDOW, 0)
             recent = list(
                 zip(slots[start : row + 1].tolist(), raw[start : row + 1, column].tolist(), strict=True)
             )
-            now = _median(recent[-_WINDOW:], slot)
+            now = _median(recent[-WINDOW:], slot)
             if abs(raw[row, column] - now) > limit_k / 2:
                 values[row - known, column] = np.nan
                 found.append(Leap(slot, column, None))
@@ -73,5 +73,5 @@ def despike(state: LeapState, slots: Ints, values: Floats, limits_k: Floats) -> 
 
 def _median(recent: Sequence[tuple[int, float]], slot: int) -> float:
     """Always one of the values, so that a jump is never split in two."""
-    present = sorted(value for at, value in recent if value == value and slot - at < _WINDOW)
+    present = sorted(value for at, value in recent if value == value and slot - at < WINDOW)
     return present[(len(present) - 1) // 2] if present else np.nan

@@ -38,6 +38,11 @@ SIGNALS = tuple(DEFAULT_RANGES)
 RUNNING_ABOVE: Mapping[str, float] = {"power": 10.0, "rotor_speed": 4.0, "generator_speed": 400.0}
 
 
+def stacked(arrays: Sequence[np.ndarray]) -> np.ndarray:
+    """As `np.stack`, in a fraction of its time."""
+    return np.concatenate(arrays).reshape(len(arrays), *arrays[0].shape)
+
+
 class TurbineId(NamedTuple):
     farm: str
     turbine: str

@@ -1,6 +1,6 @@
 """Which turbines have models, and which turbine a sample means."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
@@ -8,7 +8,7 @@ import numpy as np
 
 from bearingwatch.models.bundle import Bundle
 from bearingwatch.models.detectors import DETECTORS, Detector
-from bearingwatch.models.detectors.base import ManyViews
+from bearingwatch.models.detectors.base import Abreast, ManyViews
 from bearingwatch.models.detectors.daily_rule import DailyRule
 from bearingwatch.models.detectors.thermal import Thermal
 from bearingwatch.models.detectors.views import Sighting, ViewSet
@@ -47,6 +47,7 @@ class Model:
     scorers: tuple[Scorer, ...]
     rules: dict[str, Rules]
     watched: tuple[str, ...]  # the sensors whose faults are looked for
+    layout: int | None  # the same for models that can be scored together, if this one can
 
     @classmethod
     def of(cls, bundle: Bundle, config: Config, signals: SignalSet) -> "Model":
@@ -65,7 +66,19 @@ class Model:
                 Rules(views, rule) if isinstance(rule, DailyRule) else Rules(views, None, rule)
             )
         watched = tuple(dict.fromkeys(signal for each in scorers for signal in each.detector.signals))
-        return cls(bundle, component.limit_c, signals.index[bundle.target], tuple(scorers), rules, watched)
+        layout, target = _layout(bundle.component, scorers), signals.index[bundle.target]
+        return cls(bundle, component.limit_c, target, tuple(scorers), rules, watched, layout)
+
+
+_LAYOUTS: dict[Hashable, int] = {}
+
+
+def _layout(component: str, scorers: Sequence[Scorer]) -> int | None:
+    detectors = [scorer.detector for scorer in scorers]
+    if not all(hasattr(each, "score_each") for each in detectors):
+        return None
+    key = component, *((each.name, each.signals, cast(Abreast, each).layout) for each in detectors)
+    return _LAYOUTS.setdefault(key, len(_LAYOUTS) + 1)
 
 
 class Catalog:

@@ -1,9 +1,8 @@
 """One partition of the samples topic: its turbines' states, and messages in and out of the turbine stage."""
 
-import copy
 import time
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -15,7 +14,8 @@ from ..engine.catalog import Catalog
 from ..engine.packing import pack, unpack
 from ..engine.records import FarmInput
 from ..engine.turbine import stage as turbine
-from ..engine.turbine.archive import Archive
+from ..engine.turbine.abreast import Sample, step_abreast
+from ..engine.turbine.archive import Contents
 from ..engine.turbine.conform import conform
 from ..engine.turbine.intake import Verdict
 from ..engine.turbine.output import TurbineOutput
@@ -62,8 +62,11 @@ class TurbineTable:
         if strangers := [name for name in chunk.posts if name not in self._homes]:
             homes = await self._store.claim_homes((rows.row_key(*ids) for ids in strangers), self._key.number)
             self._homes.update(zip(strangers, homes, strict=True))
-        for name, post in self._keep_own(work, chunk).items():
-            await self._deliver(work, name, post)
+        own = self._keep_own(work, chunk)
+        taken = self._deliver_abreast(work, own)
+        for name, post in own.items():
+            if name not in taken:
+                await self._deliver(work, name, post)
 
         for farm, messages in work.onward.items():
             work.changes.messages += to_days_topic(farm, messages, self._farm_partitions)
@@ -120,6 +123,26 @@ class TurbineTable:
         )
         return own
 
+    def _deliver_abreast(self, work: _Work, posts: Mapping[TurbineId, Post]) -> Container[TurbineId]:
+        """Returns the turbines whose post was one sample that needed no more."""
+        samples, shelved, now = [], {}, time.monotonic()
+        for name, post in posts.items():
+            if len(post.parcels) == 1 == len(post.parcels[0].positions) and not (
+                post.refusals or post.flagged
+            ):
+                readings, state = post.parcels[0].readings(work.catalog), self.states.get(name)
+                if state and len(readings) == 1:
+                    samples.append(Sample(name, state, readings.time_s.item(), readings.values[0]))
+                    shelved[name] = state.archive.contents
+        taken = step_abreast(work.catalog, samples)
+        work.changes.counts[ACCEPTED] += len(taken)
+        for name, days in taken.items():
+            if days:
+                work.onward[name.farm] += days
+            self._reminders.heard(name, False, now)
+            _store(work.changes, rows.row_key(*name), self.states[name], shelved[name], {})
+        return taken
+
     async def _deliver(self, work: _Work, name: TurbineId, post: Post) -> None:
         if (state := self.states.get(name)) is None:
             if name not in work.catalog.models:
@@ -129,7 +152,7 @@ class TurbineTable:
                 work.refusals += [(position, why) for position in post.positions]
                 return
             state = TurbineState.empty(work.catalog)
-        before, fetched = copy.copy(state.archive), dict[str, bytes]()
+        before, fetched = state.archive.contents, dict[str, bytes]()
         conform(work.catalog, state)
         late = False
         for parcel in post.parcels:
@@ -191,11 +214,12 @@ def _count(
 
 
 def _store(
-    changes: Changes, key: bytes, state: TurbineState, before: Archive, fetched: Mapping[str, bytes]
+    changes: Changes, key: bytes, state: TurbineState, before: Contents, fetched: Mapping[str, bytes]
 ) -> None:
-    """`before` is the archive as Redis has it, and `fetched` is what was read of its shelf."""
+    """`before` is what Redis has on its shelf, and `fetched` is what was read of that."""
     shelf, state.archive.shelf = state.archive.shelf, {}
     changes.rows[key] = pack(state)
-    written = {name: content for name, content in shelf.items() if content is not fetched.get(name)}
-    for name, content in (dict.fromkeys(before.shelved(but_not_in=state.archive), b"") | written).items():
-        changes.shelf[rows.shelf_key(key, name)] = content
+    if shelf or before != state.archive.contents:
+        written = {name: content for name, content in shelf.items() if content is not fetched.get(name)}
+        for name, content in (dict.fromkeys(state.archive.dropped_since(before), b"") | written).items():
+            changes.shelf[rows.shelf_key(key, name)] = content

@@ -23,12 +23,14 @@ END = -NEVER
 _PAGE_TICKS = 72
 _NO_READING = -1_000_000_001  # in thousandths
 
+Contents = tuple[list[int], list[int]]  # pages and openings
+
 
 class Archive(msgspec.Struct):
     period_s: int
     recent: Ticked  # the rows from `sealed_until` on
     sealed_until: int = NEVER
-    # The first ticks of what is on the shelf, in order. A change makes a new list, so a shallow copy lasts.
+    # The first ticks of what is on the shelf, in order. A change makes a new list, so `contents` lasts.
     pages: list[int] = []
     openings: list[int] = []
     shelf: dict[str, bytes] = {}
@@ -37,13 +39,17 @@ class Archive(msgspec.Struct):
     def page_ticks(self) -> int:
         return max(_PAGE_TICKS, SLOT_S // self.period_s)
 
-    def shelved(self, but_not_in: "Archive | None" = None) -> set[str]:
+    @property
+    def contents(self) -> Contents:
+        return self.pages, self.openings
+
+    def shelved(self) -> set[str]:
         """The keys of what is on the shelf."""
-        pages, openings = self.pages, self.openings
-        if other := but_not_in:
-            pages = [] if pages == other.pages else list(set(pages).difference(other.pages))
-            openings = [tick for tick in openings if tick not in other.openings]
-        return {*map(page_key, pages), *map(opening_key, openings)}
+        return {*map(page_key, self.pages), *map(opening_key, self.openings)}
+
+    def dropped_since(self, before: Contents) -> list[str]:
+        pages, openings = (set(then).difference(now) for then, now in zip(before, self.contents, strict=True))
+        return [*map(page_key, pages), *map(opening_key, openings)]
 
     def pages_between(self, start: int, stop: int) -> list[int]:
         return self.pages[bisect_right(self.pages, start - self.page_ticks) : bisect_left(self.pages, stop)]

@@ -2,20 +2,19 @@
 
 import math
 import operator
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import numpy as np
 
 from bearingwatch.models.detectors import Detector
 from bearingwatch.models.detectors.base import Scores
 from bearingwatch.models.series.imputation import Filled
-from bearingwatch.models.series.signals import Flags, Floats, Ints
+from bearingwatch.models.series.signals import Flags, Floats, Ints, stacked
 from bearingwatch.models.series.timegrid import SLOTS_PER_DAY
 
 from ..records import Tally
 from .state import DetectorState, Latest
-
-_ByDay = list[tuple[int, Sequence[int]]]
 
 
 def score(detector: Detector, columns: Ints, state: DetectorState, filled: Filled) -> None:
@@ -32,55 +31,67 @@ def score(detector: Detector, columns: Ints, state: DetectorState, filled: Fille
         return
     scores = detector.score(slots, values, state.memory)
     state.memory = scores.memory
-    tally = _tally_one if len(slots) == 1 else _tally_many
-    for day, sums in tally(state, slots, values[:, 0], scores):
-        earlier = state.days.get(day)
-        state.days[day] = Tally._make(map(operator.add, earlier, sums) if earlier else sums)
+    if len(scored := np.flatnonzero(~np.isnan(scores.excess_k))):
+        tallies = _tallies(values[:, 0], scores, scored)
+        last = scored[-1]
+        state.latest = Latest(
+            int(slots[last]), round(values[last, 0] * 1000), round(scores.excess_k[last] * 1000)
+        )
+        for day, sums in _by_day(slots[scored], tallies):
+            _add_tally(state, day, sums.tolist())
     if scores.terms is not None:
-        _sum_terms(state, slots, scores.terms, scores.judged)
+        for day, sums in _by_day(slots, _terms(scores.terms, scores.judged)):
+            _add_terms(state, day, sums.astype(np.int64))
 
 
-def _sum_terms(state: DetectorState, slots: Ints, terms: Floats, judged: Flags | None) -> None:
-    # Whole numbers add up exactly, even as floats.
-    whole = np.empty((1 + len(terms), len(slots)))
-    whole[0], whole[1:] = 1, np.rint(terms * 1000)
+def score_each(detectors: Sequence[Any], states: Sequence[DetectorState], slot: int, values: Floats) -> None:
+    """Score one row for each of several turbines, whose detectors are `Abreast`."""
+    memories: list[Any] = [state.memory for state in states]
+    scores, day = detectors[0].score_each(detectors, slot, values, stacked(memories)), slot // SLOTS_PER_DAY
+    for state, memory in zip(states, scores.memory, strict=True):
+        state.next_slot, state.memory = slot + 1, memory.copy()
+    scored = np.flatnonzero(~np.isnan(scores.excess_k))
+    latest_mk = np.rint(np.array((values[scored, 0], scores.excess_k[scored])) * 1000).astype(np.int64)
+    tallies = _tallies(values[:, 0], scores, scored).T.tolist()
+    for at, measured_mk, excess_mk, sums in zip(scored.tolist(), *latest_mk.tolist(), tallies, strict=True):
+        states[at].latest = Latest(slot, measured_mk, excess_mk)
+        _add_tally(states[at], day, sums)
+    if scores.terms is not None:
+        for state, sums in zip(states, _terms(scores.terms, scores.judged).T.astype(np.int64), strict=True):
+            _add_terms(state, day, sums)
+
+
+def _tallies(measured_c: Floats, scores: Scores, scored: Ints) -> Ints:
+    """A column for each of the `scored` rows, with the fields of `Tally`."""
+    flagged, tallies = scores.flagged[scored], np.ones((len(Tally._fields), len(scored)), np.int64)
+    tallies[1], tallies[2] = flagged != 0, flagged > 0
+    tallies[3], tallies[4] = np.rint(scores.excess_k[scored] * 1000), np.rint(measured_c[scored] * 1000)
+    if scores.judged is not None:
+        tallies[[0, 3, 4]] *= scores.judged[scored]
+    return tallies
+
+
+def _terms(terms: Floats, judged: Flags | None) -> Floats:
+    """Whole numbers, which add up exactly even as floats."""
+    whole = np.empty((1 + len(terms), terms.shape[1]))
+    whole[0] = 1
+    np.rint(np.multiply(terms, 1000, out=whole[1:]), out=whole[1:])
     if judged is not None:
         whole[:, ~judged] = 0
+    return whole
+
+
+def _by_day(slots: Ints, columns: np.ndarray) -> Iterator[tuple[int, np.ndarray]]:
     days = slots // SLOTS_PER_DAY
-    starts = [0] if days[0] == days[-1] else np.flatnonzero(np.diff(days, prepend=-1)).tolist()
-    for start, added in zip(starts, np.add.reduceat(whole, starts, axis=1).T.astype(np.int64), strict=True):
-        if added[0]:
-            day = int(days[start])
-            state.terms[day] = state.terms.get(day, 0) + added
+    starts = [0, *(np.flatnonzero(days[1:] != days[:-1]) + 1).tolist()]
+    return zip(days[starts].tolist(), np.add.reduceat(columns, starts, axis=1).T, strict=True)
 
 
-def _tally_many(state: DetectorState, slots: Ints, measured_c: Floats, scores: Scores) -> _ByDay:
-    scored = np.flatnonzero(~np.isnan(scores.excess_k))
-    if not len(scored):
-        return []
-    days, flagged = slots[scored] // SLOTS_PER_DAY, scores.flagged[scored]
-    terms = np.ones((len(Tally._fields), len(scored)), np.int64)
-    terms[1], terms[2] = flagged != 0, flagged > 0
-    terms[3], terms[4] = np.rint(scores.excess_k[scored] * 1000), np.rint(measured_c[scored] * 1000)
-    state.latest = Latest(int(slots[scored[-1]]), int(terms[4, -1]), int(terms[3, -1]))
-    if scores.judged is not None:
-        terms[[0, 3, 4]] *= scores.judged[scored]
-    starts = np.flatnonzero(np.concatenate(([True], days[1:] != days[:-1])))
-    return list(zip(days[starts].tolist(), np.add.reduceat(terms, starts, axis=1).T.tolist(), strict=True))
+def _add_tally(state: DetectorState, day: int, sums: Sequence[int]) -> None:
+    earlier = state.days.get(day)
+    state.days[day] = tuple.__new__(Tally, map(operator.add, earlier, sums) if earlier else sums)
 
 
-def _tally_one(state: DetectorState, slots: Ints, measured_c: Floats, scores: Scores) -> _ByDay:
-    """The same for the single sample of a live feed, where NumPy's cost per call would dominate."""
-    excess_k, flagged = scores.excess_k.item(), scores.flagged.item()
-    if math.isnan(excess_k):
-        return []
-    latest = state.latest = Latest(slots.item(), round(measured_c.item() * 1000), round(excess_k * 1000))
-    judged = scores.judged is None or scores.judged.item()
-    sums = Tally(
-        int(judged),
-        int(flagged != 0),
-        int(flagged > 0),
-        latest.excess_mk * judged,
-        latest.measured_mk * judged,
-    )
-    return [(latest.slot // SLOTS_PER_DAY, sums)]
+def _add_terms(state: DetectorState, day: int, sums: Ints) -> None:
+    if sums.item(0):
+        state.terms[day] = state.terms.get(day, 0) + sums

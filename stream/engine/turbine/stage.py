@@ -50,12 +50,17 @@ def step(
     if state.stale_from is not None and until * settings.period // DAY_S > state.progress.open_day:
         news = go_back(catalog, turbine, state)
     days = score_until(catalog, turbine, state, until)
-    keep_from = until
+    shelve(catalog, state, until)
+    return TurbineOutput(taken.verdicts, news.of(days), alarms, taken.losses, taken.late)
+
+
+def shelve(catalog: Catalog, state: TurbineState, scored_until: int) -> None:
+    """Seal what is scored, and let go of what no late reading can need."""
+    archive, keep_from = state.archive, scored_until
     if archive.openings:
         keep_from = archive.opening_before(min(state.stale_from or END, oldest_tick(catalog, state)))
         archive.keep_openings(keep_from, END)
-    archive.seal(until - 1, keep_from - look_s(catalog.config)[0] // settings.period)
-    return TurbineOutput(taken.verdicts, news.of(days), alarms, taken.losses, taken.late)
+    archive.seal(scored_until - 1, keep_from - look_s(catalog.config)[0] // archive.period_s)
 
 
 def shelf_keys(
