@@ -8,6 +8,13 @@
 if (redis.call('HGET', KEYS[1], 'offset') or '') ~= ARGV[1] or redis.call('XLEN', KEYS[3]) > 0 then
   return false
 end
+-- A script that fails is not rolled back, so a missing right must show before the first write.
+for _, write in ipairs({{'HSET', KEYS[2], 1, 1}, {'HINCRBY', KEYS[1], 1, 1}, {'HDEL', KEYS[4], 1},
+    {'XADD', KEYS[3], '*', 1, 1}}) do
+  if rawget(redis, 'acl_check_cmd') and not redis.acl_check_cmd(unpack(write)) then
+    return redis.error_reply('NOPERM this user may not run ' .. write[1])
+  end
+end
 redis.call('HSET', KEYS[1], 'offset', ARGV[2], 'format', ARGV[3], 'source', ARGV[4])
 
 local rows = 8 + 2 * tonumber(ARGV[6])

@@ -33,7 +33,7 @@ from .clients.failures import explain, is_refusal
 from .clients.login import bootstrap_addresses, client_options
 from .outbox import Record
 
-HEARTBEAT_S = 1.0
+HEARTBEAT_S, _ASK_EVERY_S = 1.0, 0.1
 # Each turbine in a chunk costs as much as 70 samples, so a backlog of more turbines needs larger chunks.
 _FETCH_BYTES_PER_TURBINE, _MIN_FETCH_BYTES, _MAX_FETCH_BYTES = 1 << 17, 4 << 20, 24 << 20
 _SMALL_RECORD_BYTES = 200
@@ -58,7 +58,8 @@ class Chunk:
 class BrokerView(NamedTuple):
     """What Kafka says of a partition when asked, whether or not it is being read."""
 
-    end: int
+    end: int  # of what can be read
+    high: int  # with the messages that an open transaction holds back
     committed: int  # by whichever worker had it last
     heard_at: float
 
@@ -135,7 +136,9 @@ class _ChunkingThread(driver.AIOKafkaConsumerThread):
             for tp, end in ends.items():
                 known = self.views.get(tp)
                 committed = known.committed if known else await self._consumer.committed(tp) or 0
-                self.views[tp] = BrokerView(end, committed, time.monotonic())
+                state = (assignment := self.current_assignment()) and assignment.state_value(tp)
+                high = max(end, (state and state.highwater) or 0)
+                self.views[tp] = BrokerView(end, high, committed, time.monotonic())
 
     def current_assignment(self) -> Any:
         """The consumer's assignment, or None while the group is changing."""
@@ -172,7 +175,8 @@ class _ChunkingThread(driver.AIOKafkaConsumerThread):
                 consumer.pause(tp)
             else:
                 position = cursor.position = state.position if state.has_valid_position else start
-            if records or now - cursor.chunked_at >= HEARTBEAT_S or start not in (None, position):
+            pause_s = _ASK_EVERY_S if start is None else HEARTBEAT_S
+            if records or now - cursor.chunked_at >= pause_s or start not in (None, position):
                 cursor.chunked_at = now
                 chunks[TP(*tp)] = [Chunk(*tp, cursor.epoch, start, records, position, state.lso)]
         return chunks
@@ -264,6 +268,7 @@ class FaustDriver:
         self._thread: _ChunkingThread = app.consumer._thread
         self._failure: asyncio.Future[None] = loop.create_future()
         self._reporting: Future[None] | None = None
+        self._topics = topics
 
         async def agent(stream: Any) -> None:
             async for event in stream.events():
@@ -299,6 +304,10 @@ class FaustDriver:
         """The assigned partitions, or None while this worker is not a settled member. Any thread may ask."""
         assignment = self._thread.current_assignment()
         return None if assignment is None else set(assignment.tps)
+
+    def missing_topics(self) -> list[str]:
+        """The group goes on without one that was deleted. Any thread may ask, once `owned` is known."""
+        return [topic for topic in self._topics if not self._thread._consumer.partitions_for_topic(topic)]
 
     def view(self, tp: tuple[str, int]) -> BrokerView | None:
         """Any thread may ask."""

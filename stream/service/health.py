@@ -1,7 +1,6 @@
 """Whether the worker is making progress, and the watchdog that ends it if not."""
 
 import logging
-import math
 import os
 import time
 from typing import NoReturn
@@ -20,13 +19,16 @@ class Health:
     def __init__(self, pipeline: Pipeline, stall_timeout_s: float) -> None:
         self._pipeline, self._stall_timeout_s = pipeline, stall_timeout_s
         self._quiet_s = min(_QUIET_S, stall_timeout_s / 2)
-        self._ready_at = time.monotonic()
+        self._now = pipeline.clock.now
+        self._ready_at = self._now()
 
     def not_ready(self) -> str | None:
         """Why the worker is not storing what it is given, or None if it is."""
         owned = self._pipeline.owned()
         if owned is None:
             return "not a settled member of the consumer group"
+        if missing := self._pipeline.driver.missing_topics():
+            return f"Kafka has no topic {missing[0]}"
         # The cause of a failure says more than the silence of the partitions that wait behind it.
         for each in sorted(owned, key=lambda each: not each.progress.failure):
             if problem := self._problem(each):
@@ -41,18 +43,14 @@ class Health:
             return "is not loaded from Redis"
         if partition.broker is None or now - partition.broker.heard_at > self._quiet_s:
             return "has no broker that answers"
-        # A topic's partitions take turns, so in a long backlog one may wait while the others are stored.
-        moved_at = max(
-            progress.moved_at or -math.inf, self._pipeline.stored_at.get(partition.topic, -math.inf)
-        )
-        if now - moved_at > self._quiet_s:
+        if progress.moved_at is None or self._now() - progress.moved_at > self._quiet_s:
             return f"has made no progress, with {partition.lag:,} messages waiting"
         return None
 
     @property
     def stalled_s(self) -> float:
-        """For how long the worker has not been ready."""
-        return time.monotonic() - self._ready_at if self.not_ready() else 0.0
+        """For how long the worker has been neither ready nor storing."""
+        return max(self._now() - self._ready_at, 0) if self.not_ready() else 0.0
 
     def not_healthy(self) -> str | None:
         return self.not_ready() if self.stalled_s > self._stall_timeout_s / 2 else None
@@ -63,7 +61,7 @@ class Health:
             time.sleep(0.5)
             reason = self.not_ready()
             if reason is None:
-                self._ready_at = time.monotonic()
-            elif time.monotonic() - self._ready_at > self._stall_timeout_s:
+                self._ready_at = self._now()
+            elif self._now() - self._ready_at > self._stall_timeout_s:
                 log.critical("exiting after %d s without progress: %s", self._stall_timeout_s, reason)
                 os._exit(1)

@@ -19,7 +19,7 @@ from .clients import failures, redis
 from .farm_table import FarmTable
 from .faust_driver import HEARTBEAT_S, BrokerView, Chunk, FaustDriver
 from .model_folder import ModelFolder
-from .progress import Progress
+from .progress import IdleClock, Progress
 from .relay import Relay, Undelivered
 from .reports import ReportTable
 from .store import Commit, Fenced, PartitionKey, Store
@@ -58,7 +58,7 @@ class Assigned(NamedTuple):
     @property
     def lag(self) -> int | None:
         done = self.progress.done
-        return self.broker and max(self.broker.end - (self.broker.committed if done is None else done), 0)
+        return self.broker and max(self.broker.high - (self.broker.committed if done is None else done), 0)
 
 
 class Pipeline:
@@ -77,7 +77,7 @@ class Pipeline:
         self._partitions: dict[tuple[str, int], Partition] = {}
         self._background: dict[tuple[str, int], asyncio.Task[None]] = {}
         self._progress: defaultdict[tuple[str, int], Progress] = defaultdict(Progress)
-        self.stored_at: dict[str, float] = {}  # by topic, when a batch of any partition was last finished
+        self.clock = IdleClock()
         # The outbox entry that failed, and what is left of it. The next try repeats nothing.
         self._undelivered: dict[PartitionKey, tuple[bytes, list[outbox.Outgoing]]] = {}
         self._relay = Relay(config)
@@ -122,20 +122,21 @@ class Pipeline:
         partition, progress = self._partitions.get(tp), self._progress[tp]
         try:
             if partition is None or partition.unfinished or chunk.start != partition.offset:
-                if time.monotonic() >= progress.retry_at:
+                if partition and not partition.unfinished and await self._is_unchanged(partition):
+                    await self.driver.seek(chunk, partition.offset)
+                elif time.monotonic() >= progress.retry_at:
                     await self._resume(chunk, progress)
                 return
             partition.unfinished = True
             if chunk.records or chunk.next_offset != chunk.start:
                 await self._advance(partition, chunk, progress)
-            # A rollback may also bring back an outbox entry, at the same offset.
-            elif await self._store.settled(partition.key) != (partition.stored_offset, True):
+            elif not await self._is_unchanged(partition):
                 raise Fenced
             await self._end_graces(partition)
             await self._send_previews(partition, chunk)
             partition.unfinished = False
             if (view := self.driver.view(tp)) and partition.offset >= max(view.end, chunk.end_offset or 0):
-                progress.moved(partition.offset)
+                progress.moved(partition.offset, self.clock.now())
             self._report_offsets()
         except Fenced:
             self._telemetry.fenced(f"{chunk.topic}[{chunk.partition}]")
@@ -148,8 +149,12 @@ class Pipeline:
                 await self._store.hang_up()
             await self.driver.seek(chunk, None)
 
+    async def _is_unchanged(self, partition: Partition) -> bool:
+        """In Redis. A rollback may also bring back an outbox entry, at the same offset."""
+        return await self._store.settled(partition.key) == (partition.stored_offset, True)
+
     async def _resume(self, chunk: Chunk, progress: Progress) -> None:
-        """Start from what Redis holds: after an assignment, an outage, a lost chunk or a lost race."""
+        """Start from what Redis holds: after an assignment, an outage or a lost race."""
         key = PartitionKey(self._roles[chunk.topic], chunk.partition)
         snapshot = await self._store.load(key)
         replaced = snapshot.source not in (None, self._topics[key.role].identity)
@@ -183,9 +188,9 @@ class Pipeline:
         records, lost = chunk.records, await self._lost_before(partition, chunk)
         while True:
             # 1. Run the stage. Only memory changes.
+            began = time.monotonic()
             changes = await partition.table.process(records, self._models.decoder)
             changes.counts[LOST] += lost
-            changes.messages = [message for message in changes.messages if message.role in self._topics]
             cut = len(records) - changes.left
             taken, records, lost = records[:cut], records[cut:], 0
             # 2. Store its state, its output and the new offset as one step, unless another worker was first.
@@ -206,15 +211,16 @@ class Pipeline:
             # 3. Send the output, and only then forget it. A crash between the two repeats it exactly.
             if changes.messages:
                 await self._deliver(partition.key, entry_id, changes.messages)
-            progress.moved(commit.offset)
-            self.stored_at[chunk.topic] = time.monotonic()
+            self.clock.stored(began)
+            progress.moved(commit.offset, self.clock.now())
             if not records:
                 return
 
     async def _deliver(self, key: PartitionKey, entry_id: bytes, messages: list[outbox.Outgoing]) -> None:
         failed_id, rest = self._undelivered.pop(key, (None, messages))
+        due = rest if failed_id == entry_id else messages
         try:
-            await self._relay.send(rest if failed_id == entry_id else messages)
+            await self._relay.send([message for message in due if message.role in self._topics])
         except Undelivered as error:
             self._undelivered[key] = entry_id, error.rest
             raise

@@ -96,3 +96,22 @@ def test_with_nothing_given_it_says_what_it_did_not_check():
 
 def test_version():
     assert bearingwatch("--version").stdout == f"bearingwatch {version('bearingwatch')}\n"
+
+
+def test_damaged_state_and_an_absent_topic_that_the_command_would_not_create(rig):
+    with Client.from_url(rig.config.redis.url) as client:
+        client.hset(f"{rig.namespace}:{{samples:0}}:meta", mapping={"format": 2, "offset": 5})
+        client.hset(f"{rig.namespace}:{{samples:0}}:tables", '["north","T01"]', "x")
+    assert "is damaged" in rig.run("doctor", "--for", "status", status=1).stdout
+    assert "samples: it is absent\n" in rig.run("doctor", "--for", "inspect", status=1).stdout
+
+
+@pytest.mark.parametrize(
+    ("command", "flag", "address"),
+    [
+        ("alarms", "--kafka", "kafka..invalid:9092"),
+        ("status", "--redis", "redis+sentinel://:/pw@127.0.0.1:1/a/0"),
+    ],
+)
+def test_an_address_that_is_none(command, flag, address):
+    assert "address" in bearingwatch(command, flag, address, status=2).stderr

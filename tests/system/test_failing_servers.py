@@ -185,3 +185,20 @@ def test_a_bootstrap_address_that_never_answers_costs_nothing(
     found = rig.run("doctor", env={"BEARINGWATCH_KAFKA_CONNECT_TIMEOUT": "1"}).stdout
     assert f"127.0.0.1:{frozen.port} cannot be used: no answer within 1 s" in found
     worker.ready()
+
+
+def test_an_open_transaction_shows_as_lag_and_a_deleted_topic_as_not_ready(rig, turbines):
+    worker, topic = rig.worker().ready(), rig.config.topic("samples")
+    with closing(
+        KafkaProducer(bootstrap_servers=rig.config.kafka.servers, transactional_id=topic)
+    ) as producer:
+        producer.init_transactions()
+        producer.begin_transaction()
+        producer.send(topic, b"{", partition=0).get(30)
+        rig.send(rig.messages(turbines)[:50], partition=0)
+        eventually(lambda: worker.metric("lag_messages") == 51, 20)
+        producer.abort_transaction()
+    eventually(lambda: worker.ready().metric("lag_messages") == 0, 20)
+    with closing(KafkaAdminClient(bootstrap_servers=rig.config.kafka.servers)) as admin:
+        admin.delete_topics([topic])
+    eventually(lambda: worker.get("/readyz") == (503, f"Kafka has no topic {topic}\n"), 40)

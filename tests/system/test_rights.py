@@ -18,6 +18,7 @@ from redis import Redis as Client
 
 from bearingwatch.models.series.signals import SIGNALS
 from bearingwatch.stream.scada.files.writer import write_parquet
+from bearingwatch.stream.service import outbox
 from bearingwatch.stream.service.clients.rights import NEEDS
 from tests.support.guarded import MAX_REQUEST_BYTES, GuardedKafka, rights_of, token
 from tests.support.needs import or_skip
@@ -165,11 +166,19 @@ def test_a_worker_that_may_not_write_forecasts_goes_on_without_them(rig, login, 
     topic = rig.config.topic("forecasts")
     variables = login("worker", without=[("TOPIC", topic, "Write")])
     servers[0].grant(user_of(variables), [("TOPIC", topic, "Describe")])
+    with Client.from_url(servers[1].url) as client:
+        left = outbox.pack([outbox.Outgoing(role, b"T01", b"{}") for role in ("forecasts", "alarms")])
+        client.xadd(f"{rig.namespace}:{{days:0}}:outbox", {"messages": left})
     assert f"may not create or write {topic}" in rig.worker(**variables).ready().log
+    assert (len(rig.records("forecasts")), len(rig.records("alarms"))) == (0, 1)
 
 
-def test_a_redis_login_that_lacks_a_command_is_told_which(rig, login):
+def test_a_redis_login_that_lacks_a_command_is_told_which_and_stores_no_part(rig, login, farm):
     variables = login("worker", without=["xadd", "hdel"])
+    rig.send(rig.messages(farm.days(2)))
+    worker = rig.worker(**variables)
+    eventually(lambda: "authorization failed" in worker.get("/readyz")[1], 40)
+    assert rig.tables().offsets == {}
     assert errors(rig, variables) == [("Redis", f"Run ACL SETUSER with ~{rig.namespace}:* +hdel +xadd")]
 
 

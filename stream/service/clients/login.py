@@ -12,7 +12,7 @@ from .tokens import AsyncTokenProvider, TokenProvider
 
 
 def host_and_port(address: str, kind: str) -> tuple[str, int]:
-    found = re.fullmatch(r"(?:([\w.-]+)|\[([\da-fA-F:]+)\]):(\d{1,5})", address)
+    found = re.fullmatch(r"(?:((?:[\w-]{1,63}\.)*[\w-]{1,63}\.?)|\[([\da-fA-F:]+)\]):(\d{1,5})", address)
     if not found or not 0 < int(found[3]) < 65536:
         raise InputError(f"the {kind} address {address.rpartition('@')[2]!r} is not HOST:PORT")
     return found[1] or found[2], int(found[3])

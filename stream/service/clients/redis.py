@@ -65,10 +65,12 @@ def _client(url: str, settings: config.Redis, stack: AsyncExitStack) -> tuple[Re
         url = f"{sentinel[1]}://{sentinel[2] or ''}primary{sentinel[5] or ''}"
     try:
         options: dict[str, Any] = dict(parse_url(url))
+        if sentinel and options.pop("host", None) != "primary":
+            raise ValueError(url)
     except ValueError:
         raise InputError(
             "the Redis address is not a URL like redis://HOST:PORT/0, rediss://HOST:PORT/0 "
-            "or redis+sentinel://HOST:PORT,HOST:PORT/SERVICE/0"
+            "or redis+sentinel://HOST:PORT,HOST:PORT/SERVICE/0. A password is safer in redis.password_file"
         ) from None
     if password := secret("redis", settings.password_file):
         options["password"] = password
@@ -80,7 +82,6 @@ def _client(url: str, settings: config.Redis, stack: AsyncExitStack) -> tuple[Re
         return Redis.from_pool(ConnectionPool(**shared | options)), where
 
     shared["ssl"] = options.pop("connection_class", None) is not None
-    del options["host"]
     own = {
         "username": settings.sentinel_username,
         "password": secret("redis", settings.sentinel_password_file, "sentinel_password"),

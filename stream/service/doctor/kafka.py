@@ -28,7 +28,7 @@ def check_kafka(config: Config, needs: Needs) -> Generator[Finding, None, Mappin
         with blocking_client(config.kafka, KafkaAdminClient) as admin:
             for role, described in describe(admin, config, needs.topics).items():
                 if described["error_code"]:
-                    yield _absent(admin, config, role, needs.topics[role], described["error_code"])
+                    yield _absent(admin, config, role, needs, described["error_code"])
                     continue
                 topic = topics[role] = TopicInfo.of(described)
                 found = [*_rights(role, topic, needs.topics[role]), *_topic(admin, role, described)]
@@ -73,12 +73,12 @@ async def _probes(settings: Kafka, addresses: Iterable[str]) -> dict[str, Probe]
     return dict(zip(ordered, await asyncio.gather(*(probe(settings, each) for each in ordered)), strict=True))
 
 
-def _absent(
-    admin: KafkaAdminClient, config: Config, role: str, operations: Iterable[str], code: int
-) -> Finding:
-    name, remedy = config.topic(role), f"Grant {' and '.join(operations)} on the topic."
+def _absent(admin: KafkaAdminClient, config: Config, role: str, needs: Needs, code: int) -> Finding:
+    name, remedy = config.topic(role), f"Grant {' and '.join(needs.topics[role])} on the topic."
     if errors.for_code(code) is errors.TopicAuthorizationFailedError:
         text = "this login has no authorization to see it"
+    elif not needs.creates:
+        text, remedy = "it is absent", "Use the workers' namespace, or start a worker."
     elif refusal := create(admin, config, role, only_ask=True):
         forbidden = refusal.startswith("authorization")
         text = "it is absent, and this login may not create it" if forbidden else refusal

@@ -9,6 +9,7 @@ from redis.exceptions import ResponseError
 from bearingwatch.models.errors import InputError
 
 from ...config import Config
+from .. import rows
 from ..clients.redis import open_redis
 from ..clients.rights import Needs
 from ..store import Store
@@ -115,9 +116,11 @@ async def _state(store: Store, topics: Mapping[str, TopicInfo]) -> Finding:
     stored = await store.partitions()
     try:
         for key in stored:
-            await store.load(key)
+            snapshot = await store.load(key)
+            if decode := {"samples": rows.turbine_states, "days": rows.farm_states}.get(key.role):
+                decode(snapshot.rows)
     except InputError as error:
-        text, _, remedy = str(error).partition(". ")
+        text, _, remedy = str(error).rpartition(". ")
         return Finding("error", "state", text, remedy)
     if misfit := misfit_of(stored, topics):
         return Finding("error", "state", misfit, "Add partitions, or use another namespace.")
