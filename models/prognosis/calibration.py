@@ -2,6 +2,10 @@
 
 An estimate is a centre and a spread on a logarithmic scale. How many spreads the truth lay from the
 centre, out of fold, gives the percentiles. For a Weibull that is its probability integral transform.
+
+The misses are taken over whole episodes. They also correct the GRU's optimism: operators replace bearings
+that are close to failing, which a censored likelihood does not expect. This assumes that the bearings which
+did fail are typical of all.
 """
 
 from collections.abc import Sequence

@@ -2,6 +2,23 @@
 
 Wiese, Pedersen, Nadimi and Herp, "Estimating the Remaining Power Generation of Wind Turbines",
 Energies 13, 3406 (2020). `gru_training` fits it.
+
+Ten-day sequences from the warning on feed two GRU layers, and the loss is the right-censored log-likelihood.
+Five folds of whole turbines are each predicted by a network that trained on 75% of the other turbines and
+stopped on the remaining 25%. Days are GWh over the last 90 days' GWh a day. Signals that the farm lacks, such
+as the damage indicator, are left out.
+
+It departs from the paper in these ways:
+
+- The censoring flag is 1 for a failure. The paper's prose has it the other way, but its equations need this.
+- The shape is kept from 0.5 to 10, and the scale starts at the mean. The loss overflows otherwise.
+- It has further inputs: the excess, its 7-day mean, and as logarithms its 45- and 90-day slopes and the days
+  since the warning. Most farms have no vibration signal, and ten days of raw temperatures show more weather
+  than wear.
+- In training, the paper's SCADA inputs are shifted at random, and each bearing is drawn equally often. With a
+  few dozen failures, the network would otherwise know them by their temperatures and their weather.
+- The network gives the scale in days of recent production, as turbines and seasons differ in output.
+- All five networks are stored and averaged.
 """
 
 from typing import ClassVar

@@ -2,6 +2,25 @@
 
 Vieira et al., Energies 17, 1430 (2024). These are the fitted regressors as plain arrays, and the health
 labels. `regressors` fits and ranks them.
+
+Bearing minus ambient is kept in operating hours (wind from 3.5 m/s, ambient up to 50 °C, and the speed band).
+It is cut below 10 K and above its 98th percentile, and averaged by the day and over 7 days. Six kinds of
+regressor are searched over the paper's grids, and ranked by test MAE and then by R².
+
+It departs from the paper in these ways:
+
+- The 7-day mean trails, the percentile is of the last 28 judged days, and the speed band applies to hourly
+  means. The paper's centred trend and whole-series percentile see the future.
+- The onset is the work order's, or else the knee of a flat and then rising fit. The paper reads it off a
+  chart.
+- The excess's 7-day mean is a further input, is the isotonic regressor's only one, and marks the peak.
+  Bearing minus ambient follows the seasons.
+- The failed turbines are dealt into three groups, each thinned to 1,000 days for fitting, which train,
+  validate and test in all six orders. With three turbines these are the paper's permutations. With 33 there
+  would be 32,736.
+- The support vector kernel is polynomial, as the paper searches a degree and names no kernel.
+- The days left are the health over the mean pace of wear since the typical onset. The paper does not say how
+  health becomes a date.
 """
 
 from typing import ClassVar

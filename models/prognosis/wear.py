@@ -2,7 +2,16 @@
 
 A day's excess is the fault's *size* times a factor for that day's duty, which is 1 in usual weather. The size
 has grown since an onset by one of several laws, or has stepped up and stayed. Each combination is linear in
-today's size, so generalised least squares weighs them all at once.
+today's size, so generalised least squares weighs them all at once, allowing for the wander of a sound
+bearing. It reads the last 180 days, and tries every combination of these:
+
+- The onset is from 5 to 600 days ago, for a life of about 200 days that may well be half or twice that.
+- The law is one of six powers of the time, two exponentials, and two lines on top of earlier heat. Each runs
+  by the calendar or by the energy generated.
+- In place of wear there may be a step, or a rise of up to 35 days, and then a plateau. If that has a chance
+  of over 30%, the size has levelled and there is no date.
+- The heat is constant, or follows the share of the time that the turbine ran, the speed, the power, or one
+  of three mixtures.
 """
 
 from typing import Literal, NamedTuple

@@ -1,6 +1,8 @@
 """A main bearing's temperature, and the nacelle air around it. Neither is linear in what SCADA records.
 
-The numbers make a linear model miss by as much, and for as long, as it does at La Haute Borne.
+There are thermostats and fans, friction that rises in the cold, cooling by the wind, greasing twice a year,
+and a level that moves over the years. The numbers make a linear model miss by about as much, and for about as
+long, as it does at La Haute Borne from January to July 2017. The real months after those are harder.
 `tests/models/test_simulation.py` compares the two.
 """
 

@@ -2,7 +2,8 @@
 
 An allowance is a multiple of a standard deviation with three parts: the day's own error, the error of the
 offset, and that of seasons which were not seen. Neighbours cancel most of what the farm shares, and days of
-history shrink the rest.
+history shrink the rest. Out of fold means that the farm's days are cut into six unbroken spans, and that each
+is predicted by a model that was fitted without it. A rule has one allowance for each number of neighbours.
 """
 
 from collections.abc import Sequence
