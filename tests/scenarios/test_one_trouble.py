@@ -54,7 +54,7 @@ def test_a_grave_fault_of_an_air_or_speed_sensor_is_a_ticket_that_names_it(site,
 
 @pytest.mark.parametrize("site", ["simulated", "R80711"])
 class TestWhatCannotBeToldApart:
-    """The rows of that table in docs/sensors.md."""
+    """The rows of that table in docs/sensors.md, and those on sensors in docs/blind.md."""
 
     @pytest.mark.parametrize("trouble", GONE)
     def test_without_its_own_sensor_the_bearing_is_blind_and_says_so(self, site, trouble):
