@@ -1,13 +1,16 @@
 """Sorts a chunk of the samples topic by turbine, and accounts for each message that loses a reading."""
 
+import math
 import time
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
+from msgspec import Struct
 
-from bearingwatch.models.series.signals import Readings, TurbineId
+from bearingwatch.models.series.signals import Floats, Readings, TurbineId
 from bearingwatch.models.series.timegrid import NEVER, as_text
 
 from ..engine.catalog import Catalog
@@ -15,30 +18,40 @@ from ..engine.turbine.intake import Loss, Verdict
 from ..engine.turbine.state import TurbineState
 from ..events import Maintenance
 from ..scada.messages.decoder import SampleDecoder
+from ..scada.messages.gathering import DecodedChunk
 from ..scada.messages.outcome import Refused
 from .outbox import Record
-from .reports import REPORT_HEADER, arrival_s, decode_report
+from .reports import REPORT_HEADER, decode_report
+
+# As in `arrival_s`, a call of which would cost a tenth of a message's decoding.
+_BROKERS_TIME = 1
 
 
-@dataclass(slots=True)
-class Parcel:
-    """A run of one turbine's messages: their positions in the chunk, and the rows that each one held."""
+class Parcel(Struct, gc=False):
+    """A run of one turbine's rows, or in their place a report."""
 
-    positions: list[int] = field(default_factory=list)
-    packed: list[bytes] = field(default_factory=list)
-    report: Maintenance | None = None  # in place of rows
+    chunk: DecodedChunk
+    packed: range  # which of the chunk's rows
+    report: Maintenance | None = None
+    report_at: int = 0
+
+    @property
+    def positions(self) -> list[int]:
+        """Of each row's message."""
+        rows = self.packed
+        return [self.report_at] if self.report else self.chunk.positions[rows.start : rows.stop].tolist()
 
     def readings(self, catalog: Catalog) -> Readings:
-        table = np.frombuffer(b"".join(self.packed)).reshape(-1, 1 + len(catalog.signals.names))
-        return Readings(table[:, 0].astype(np.int64), table[:, 1:])
+        """A copy, so that a state which keeps some of them does not keep the whole chunk."""
+        rows = slice(self.packed.start, self.packed.stop)
+        return Readings(self.chunk.time_s[rows].copy(), self.chunk.values[rows].copy())
 
 
-@dataclass(slots=True)
-class Post:
+class Post(Struct):
     """All that a chunk holds for one turbine, in order."""
 
-    parcels: list[Parcel] = field(default_factory=lambda: [Parcel()])
-    refusals: list[tuple[int, Refused]] = field(default_factory=list)  # with their messages' positions
+    parcels: list[Parcel] = []
+    refusals: list[tuple[int, Refused]] = []  # with their messages' positions
     flagged: int = 0
 
     @property
@@ -51,46 +64,107 @@ class Sorted:
     posts: dict[TurbineId, Post]
     nameless: list[tuple[int, Refused]]  # of no known turbine
     unused: Counter[int]  # by position, the readings of tags that are no signal
+    chunk: DecodedChunk
+
+    def lone_samples(self) -> Iterator[tuple[TurbineId, int, Floats, int]]:
+        """The turbines whose post is one sample and no more, with its time, its row, and its number of parts.
+
+        Parts make one sample if they have one time, and each brings signals that no other does.
+        """
+        chunk = self.chunk
+        spans = sorted(chunk.spans.items(), key=lambda pair: pair[1].start)
+        starts = np.array([rows.start for _, rows in spans], np.int64)
+        values, is_lone = chunk.values, np.ones(len(spans), bool)
+        if len(spans) < len(values):
+            is_lone = np.minimum.reduceat(chunk.time_s, starts) == np.maximum.reduceat(chunk.time_s, starts)
+            if not is_lone.any():
+                return
+            counts, values = (values == values).sum(axis=1), np.fmax.reduceat(values, starts)
+            is_lone &= np.add.reduceat(counts, starts) == (values == values).sum(axis=1)
+            is_lone &= np.minimum.reduceat(counts, starts) > 0
+        for (turbine, rows), time_s, row in compress(
+            zip(spans, chunk.time_s[starts].tolist(), values, strict=True), is_lone.tolist()
+        ):
+            post = self.posts[turbine]
+            if len(post.parcels) == 1 and not (post.parcels[0].report or post.refusals or post.flagged):
+                yield turbine, time_s, row, len(rows)
 
 
 def sort(records: Sequence[Record], decoder: SampleDecoder) -> Sorted:
-    posts: defaultdict[TurbineId, Post] = defaultdict(Post)
-    result, now_s = Sorted(posts, [], Counter()), time.time()
-    catalog, skew_s = decoder.catalog, decoder.catalog.config.input.max_clock_skew
-    for position, record in enumerate(records):
-        latest_s = arrival_s(record, now_s) + skew_s
-        if record.headers and REPORT_HEADER in record.headers:
-            try:
-                report = decode_report(record.value, catalog, latest_s)
-            except Refused as refusal:
-                result.nameless.append((position, refusal.with_traceback(None)))
-            else:
-                parcels = posts[TurbineId(report.farm or "", report.turbine)].parcels
-                parcels += Parcel([position], report=report), Parcel()
-            continue
-        decoded = decoder.decode(record.key, record.value, latest_s)
-        for turbine, packed in decoded.samples:
-            parcel = posts[turbine].parcels[-1]
-            parcel.positions.append(position)
-            parcel.packed.append(packed)
-        for refused in decoded.refusals:
-            (posts[refused.turbine].refusals if refused.turbine else result.nameless).append(
-                (position, refused)
-            )
-        for turbine, count in decoded.flagged:
-            posts[turbine].flagged += count
-        if decoded.unused:
-            result.unused[position] = decoded.unused
+    chunk, reported = decode_samples(records, decoder)
+    posts = {turbine: Post([Parcel(chunk, rows)]) for turbine, rows in chunk.spans.items()}
+    for turbine, count in chunk.flagged.items():
+        posts[turbine].flagged = count
+    result = Sorted(posts, [], chunk.unused, chunk)
+    for pair in chunk.refusals:
+        owner = pair[1].turbine
+        (posts.setdefault(owner, Post()).refusals if owner else result.nameless).append(pair)
+    reports = defaultdict[TurbineId, list[Parcel]](list)
+    for at, latest_s in reported.items():
+        try:
+            report = decode_report(records[at].value, decoder.catalog, latest_s)
+        except Refused as refusal:
+            result.nameless.append((at, refusal.with_traceback(None)))
+        else:
+            reports[TurbineId(report.farm or "", report.turbine)].append(Parcel(chunk, range(0), report, at))
+    for turbine, own in reports.items():
+        posts.setdefault(turbine, Post()).parcels = [*_between(own, chunk.spans.get(turbine, range(0)))]
+    result.nameless.sort(key=lambda pair: pair[0])
+    if reports or len(result.nameless) < len(chunk.refusals) + len(reported):
+        result.posts = dict(sorted(posts.items(), key=lambda pair: _first_position(pair[1])))
     return result
+
+
+def decode_samples(
+    records: Sequence[Record], decoder: SampleDecoder
+) -> tuple[DecodedChunk, dict[int, float]]:
+    """Also the positions of the reports among them, each with the latest time that it may have."""
+    keys, values, stamps_ms, reported = [], list[bytes](), [], []
+    # In one pass, as a chunk's records do not fit the processor's cache.
+    for record in records:
+        if record.headers and REPORT_HEADER in record.headers:
+            reported.append(len(values))
+        keys.append(record.key)
+        values.append(record.value or b"")
+        stamps_ms.append(record.timestamp if record.timestamp_type == _BROKERS_TIME else math.nan)
+    for at in reported:
+        values[at] = b""
+    arrivals_s = np.fromiter(stamps_ms, np.float64, len(stamps_ms)) / 1000
+    arrivals_s[np.isnan(arrivals_s)] = time.time()
+    latest_s = arrivals_s + decoder.catalog.config.input.max_clock_skew
+    chunk, reports = decoder.decode_chunk(keys, values, latest_s), {at: latest_s.item(at) for at in reported}
+    chunk.refusals[:] = [pair for pair in chunk.refusals if pair[0] not in reports]
+    return chunk, reports
+
+
+def _between(reports: list[Parcel], rows: range) -> Iterator[Parcel]:
+    """The reports, and the runs of rows that they part."""
+    chunk = reports[0].chunk
+    for report in reports:
+        before = int(chunk.positions[rows.start : rows.stop].searchsorted(report.report_at))
+        if before:
+            yield Parcel(chunk, rows[:before])
+        yield report
+        rows = rows[before:]
+    if rows:
+        yield Parcel(chunk, rows)
+
+
+def _first_position(post: Post) -> float:
+    """Within a message, rows come before refusals."""
+    first = post.refusals[0][0] + 0.5 if post.refusals else math.inf
+    for parcel in post.parcels[:1]:
+        first = min(
+            first, parcel.report_at if parcel.report else parcel.chunk.positions.item(parcel.packed[0])
+        )
+    return first
 
 
 def refusals_of(
     catalog: Catalog, turbine: TurbineId, state: TurbineState, parcel: Parcel, losses: Sequence[Loss]
 ) -> Iterator[tuple[int, Refused]]:
     """What the turbine stage did not take, with each message's position."""
-    settings, readings = catalog.config.input, parcel.readings(catalog)
-    sizes = np.array([len(packed) for packed in parcel.packed])
-    positions = np.repeat(parcel.positions, sizes * len(readings) // sizes.sum()).tolist()
+    settings, readings, positions = catalog.config.input, parcel.readings(catalog), parcel.positions
     for row, verdict, count, column, standing in losses:
         time_s = int(readings.time_s[row])
         if verdict == Verdict.LATE:

@@ -1,29 +1,42 @@
 """Decodes messages of the samples topic. Whatever the bytes, the result is readings and causes.
 
 Bytes become objects (`framing`), objects entries (`unwrapping`), and entries rows (`reading`). A sample with
-nothing wrong in it takes one of the `shortcuts`, which give the same row.
+nothing wrong in it takes one of the `shortcuts`, which give the same row. Of a chunk, the messages that share
+one of the `layouts` are read together, in `columns`.
 """
 
 from bisect import bisect_left
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from bearingwatch.models.series.signals import TurbineId
+from bearingwatch.models.series.signals import Floats, TurbineId
 
 from ...engine.catalog import Catalog
 from ..names import Names
+from .columns import ColumnReader
 from .entry import Entry
 from .envelopes import connect
 from .framing import framing_for
+from .gathering import DecodedChunk, Gathering
 from .harvest import Harvest, Trace
+from .layouts import Layout, Layouts
 from .limits import MAX_MESSAGE_BYTES, require_few
 from .outcome import Decoded, Refused
 from .owners import Owners
 from .paths import Paths
 from .reading import EntryReader
+from .routes import Router
 from .shapes import STAND_INS, Shape, Shapes
 from .shortcuts import Shortcuts
 from .unwrapping import entries_of, samples_of, without_connect
+
+# Fewer messages are read sooner one by one.
+_WORTH_COLUMNS = 32
+_MAX_LAYOUTS = 8
+# Where to look for examples. The steps are uneven, so as not to fall in with a feed's own rhythm.
+_EXAMPLES_AT = [n * 0.618034 % 1 for n in range(8)]
 
 
 class SampleDecoder:
@@ -34,18 +47,50 @@ class SampleDecoder:
         self._owners = Owners(catalog, names, self._framing)
         self._reader = EntryReader(catalog, self._shapes, self._owners)
         self._shortcuts = Shortcuts(config.input, self._owners, self._reader.pack)
+        self._layouts = Layouts(self._shapes, self._paths)
+        router = Router(catalog.signals, self._shapes, self._paths, self._reader)
+        self._columns = ColumnReader(catalog, router, self._owners)
+        self._usual: Layout | None = None  # of most messages of the last chunk
 
     def decode(self, key: bytes | None, raw: bytes | None, latest_s: float) -> Decoded:
         """Times after `latest_s` are the future. Raises nothing but `RegistryUnavailable`."""
-        quick = self._shortcuts
-        if quick.expected and raw and (decoded := quick.as_expected(raw, key, latest_s)):
-            return decoded
         return self._decode(key, raw, latest_s, None)
+
+    def decode_chunk(
+        self, keys: Sequence[bytes | None], values: Sequence[bytes], latest_s: Floats
+    ) -> DecodedChunk:
+        """What `decode` gives for each of these messages."""
+        gathering, tried = Gathering(len(self.catalog.signals.names)), set[Layout]()
+        left: Sequence[int] = range(len(values))
+        odd: list[int] = []
+        while len(left) >= _WORTH_COLUMNS and len(tried) < _MAX_LAYOUTS:
+            usual = None if tried else self._usual
+            if not (layout := usual or self._likeliest(values, left, tried)):
+                break
+            tried.add(layout)
+            before, (left, more) = (
+                len(left),
+                self._columns.read(layout, left, keys, values, latest_s, gathering),
+            )
+            odd += more
+            if before - len(left) > len(values) / 2:
+                self._usual = layout
+            elif usual:
+                self._usual = None
+        alone = sorted([*left, *odd])
+        for at, limit_s in zip(alone, latest_s[alone].tolist(), strict=True):
+            gathering.add_message(at, self._decode(keys[at], values[at], limit_s, None))
+        return gathering.decoded()
 
     def explain(self, key: bytes | None, raw: bytes | None, latest_s: float, trace: Trace) -> Decoded:
         """As `decode`, and notes in `trace` how the message was read."""
         trace.forms.clear()
         return self._decode(key, raw, latest_s, trace)
+
+    def _likeliest(self, values: Sequence[bytes], left: Sequence[int], tried: set[Layout]) -> Layout | None:
+        examples = (values[left[int(share * len(left))]] for share in _EXAMPLES_AT)
+        votes = Counter(each for each in self._layouts.suggested_by(examples) if each not in tried)
+        return max(votes, key=votes.__getitem__, default=None)
 
     def _decode(self, key: bytes | None, raw: bytes | None, latest_s: float, trace: Trace | None) -> Decoded:
         message = None

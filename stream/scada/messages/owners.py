@@ -28,7 +28,10 @@ class Owners:
         self._catalog, self._names, self._framing = catalog, names, framing
         # By the text of the farm and the turbine. Whoever is in a hurry may look here first.
         self.stated: dict[tuple[str | None, str], TurbineId] = {}
-        self._around: Memo[_Around, TurbineId | str | None] = Memo(self._search, _weight, _CACHE_BYTES)
+        room = _CACHE_BYTES + _weight((None, (), bytes(MAX_ID_LENGTH))) * len(
+            catalog.models
+        )  # for a key each
+        self._around: Memo[_Around, TurbineId | str | None] = Memo(self._search, _weight, room)
         self._prefixes = Memo(self._read_prefix, lambda prefix: 300 + len(prefix), _CACHE_BYTES)
 
     def of(self, farm: Any, name: Any, places: tuple[str, ...], key: bytes | None) -> TurbineId:
@@ -109,7 +112,7 @@ class Owners:
             turbine = self._catalog.resolve(farm, _id("turbine", name) or "")
         except UnknownTurbine as reason:
             raise Refused("unknown_turbine", str(reason)) from None
-        if len(self.stated) < 4 * len(self._catalog.models):
+        if name == turbine.turbine:  # which bounds them to two for each turbine
             self.stated[farm, name] = turbine
         return turbine
 

@@ -43,7 +43,7 @@ class EntryReader:
             for at in shape.others:
                 require_shallow(row[at])
             if shape.tag:
-                fields, values, wiring = self._tagged(shape, row)
+                fields, values, wiring = self.tagged(shape, row)
             elif entry.fault or (entry.form == FLAT and not wiring.has_signal):
                 raise _nothing_to_read(entry, shape)
             else:
@@ -56,7 +56,7 @@ class EntryReader:
             if shape.tag:
                 _pass_over(fields, harvest)
             return
-        for owner, wires in self._shares(entry, shape, row, wiring, fields, harvest):
+        for owner, wires in self.shares(entry, shape, row, wiring, fields, harvest):
             try:
                 if isinstance(owner, Refused):
                     raise Refused(owner.cause, owner.detail)
@@ -67,7 +67,7 @@ class EntryReader:
                 continue
             numbers = [math.nan] * len(self._signals.names)
             for wire in wires:
-                if self._is_flagged(entry, row, shape.flags if shape.tag else wire.flags):
+                if self.is_flagged(entry, row, shape.flags if shape.tag else wire.flags):
                     harvest.flag(owner)
                     continue
                 try:
@@ -76,7 +76,7 @@ class EntryReader:
                     harvest.refuse(refusal, owner, 1, wire.signal)
             harvest.add(owner, time_s, self.pack(time_s, *numbers))
 
-    def _tagged(self, shape: Shape, row: Row) -> tuple[tuple[str, ...], tuple[Any, ...], Wiring]:
+    def tagged(self, shape: Shape, row: Row) -> tuple[tuple[str, ...], tuple[Any, ...], Wiring]:
         """A row of a tag and a value, as a sample of one field."""
         written, unit = row[shape.at["tag"]], row[shape.at.get("unit", NO_TEXT)]
         if not (tag := id_text(written)):
@@ -92,7 +92,7 @@ class EntryReader:
         except Refused as refusal:
             return Refused(refusal.cause, refusal.detail)  # without the frames that it holds
 
-    def _shares(
+    def shares(
         self, entry: Entry, shape: Shape, row: Row, wiring: Wiring, fields: Sequence[str], harvest: Harvest
     ) -> list[_Share]:
         """Each turbine's fields, or why it is not known whose they are."""
@@ -147,7 +147,7 @@ class EntryReader:
             )
         return time_s
 
-    def _is_flagged(self, entry: Entry, row: Row, flags: Sequence[int]) -> bool:
+    def is_flagged(self, entry: Entry, row: Row, flags: Sequence[int]) -> bool:
         codes = self._settings.quality
         if entry.bad:
             return codes != "ignore"

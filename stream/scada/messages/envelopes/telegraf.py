@@ -11,19 +11,19 @@ FORM = "Telegraf"
 
 
 def entries(message: dict[str, Any], paths: Paths) -> list[Entry] | None:
-    if _is_metric(message):
+    if is_metric(message):
         return [_entry(message, paths)]
     batch = message.get("metrics")
-    if type(batch) is not list or not any(map(_is_metric, batch)):
+    if type(batch) is not list or not any(map(is_metric, batch)):
         return None
     require_few(len(batch))
     return [
-        _entry(each, paths) if _is_metric(each) else Entry({}, FORM, fault="a metric has no `fields`")
+        _entry(each, paths) if is_metric(each) else Entry({}, FORM, fault="a metric has no `fields`")
         for each in batch
     ]
 
 
-def _is_metric(node: Any) -> bool:
+def is_metric(node: Any) -> bool:
     return type(node) is dict and type(node.get("fields")) is dict and ("tags" in node or "name" in node)
 
 
