@@ -1,23 +1,25 @@
 """Sends files to the samples topic, as a live feed would, and reports to the maintenance topic."""
 
+import math
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import repeat
 
 import msgspec
 import numpy as np
-
-from bearingwatch.models.series.timegrid import as_text
 
 from ..config import Config
 from ..engine.catalog import Catalog
 from ..events import Maintenance
 from ..scada.files.reader import Scada, require_period
-from ..scada.names import Names
+from ..scada.messages.encoding import Encoded, encoded
 from .foresight import refusals_ahead
 from .outbox import Outgoing
 from .sending import send_now, send_paced
 from .topics import ensure_topics
 
-_GROUP = 10_000
+# With a speed, a message may go so much before its time, along with earlier ones.
+_EARLY_S = 0.05
 
 
 def publish(
@@ -43,35 +45,29 @@ def send_report(report: Maintenance, config: Config) -> None:
 
 def _paced(scada: Scada, config: Config, speed: float | None) -> Iterator[tuple[float, list[Outgoing]]]:
     """Groups of messages, each with the seconds after the start at which it is due."""
-    group: list[Outgoing] = []
-    due_s, group_due_s, previous_s = 0.0, 0.0, None
-    for time_s, key, value in messages(scada, config):
-        if speed and previous_s is not None:
-            # An outage in the data is not sat out in full.
-            due_s += min(time_s - previous_s, max(config.input.max_gap, config.input.period)) / speed
-        previous_s = time_s
-        if len(group) == _GROUP or due_s - group_due_s > 0.05:
-            yield group_due_s, group
-            group, group_due_s = [], due_s
-        group.append(Outgoing("samples", key, value))
-    yield group_due_s, group
+    passed_s, previous_s = 0, None
+    for time_s, keys, values in _ahead(encoded(scada, config)):
+        group = [*map(Outgoing, repeat("samples"), keys, values)]
+        # An outage in the data is not sat out in full.
+        steps_s = np.diff(time_s, prepend=time_s[0] if previous_s is None else previous_s)
+        since_s = passed_s + steps_s.clip(max=max(config.input.max_gap, config.input.period)).cumsum()
+        passed_s, previous_s, due_s, start = since_s[-1], time_s[-1], since_s / (speed or math.inf), 0
+        while start < len(group):
+            stop = int(due_s.searchsorted(due_s[start] + _EARLY_S, "right"))
+            yield due_s.item(start), group[start:stop]
+            start = stop
 
 
 def messages(scada: Scada, config: Config) -> Iterator[tuple[int, bytes, bytes]]:
     """Each row's time, key and JSON value, in time order."""
-    names, signals = Names(config), config.signals()
-    found = [name for name in signals.names if name in scada.signals]
-    fields, columns = [names.outgoing(name) for name in ("turbine", "time", *found)], signals.columns(found)
-    series = list(scada.turbines.items())
-    starts = np.cumsum([0] + [len(readings) for _, readings in series])
-    order = np.argsort(np.concatenate([readings.time_s for _, readings in series]), kind="stable")
-    for index, position in zip(np.searchsorted(starts, order, side="right") - 1, order, strict=True):
-        (farm, turbine), readings = series[index]
-        row = position - starts[index]
-        time_s = int(readings.time_s[row])
-        sample = {names.outgoing("farm"): farm} if farm else {}
-        sample.update(
-            zip(fields, (turbine, as_text(time_s), *readings.values[row, columns].tolist()), strict=True)
-        )
-        # msgspec writes NaN as null.
-        yield time_s, turbine.encode(), msgspec.json.encode(sample)
+    for time_s, keys, values in encoded(scada, config):
+        yield from zip(time_s.tolist(), keys, values, strict=True)
+
+
+def _ahead(groups: Iterator[Encoded]) -> Iterator[Encoded]:
+    """Makes the next group while Kafka takes this one."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(next, groups, None)
+        while group := coming.result():
+            coming = thread.submit(next, groups, None)
+            yield group

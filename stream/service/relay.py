@@ -1,7 +1,7 @@
 """Takes messages to Kafka at least once and in their order, in requests of a bounded size."""
 
 import asyncio
-from collections import deque
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
@@ -54,7 +54,7 @@ class Relay:
 
     async def send(self, messages: Sequence[Outgoing]) -> None:
         """Returns once Kafka has them all, or raises `Undelivered`."""
-        lanes: dict[_Lane, deque[Outgoing]] | None = None
+        lanes: dict[_Lane, list[Outgoing]] | None = None
         async with self._turn:
             with LastComplaint("aiokafka") as complaint:
                 try:
@@ -83,20 +83,24 @@ class Relay:
             await asyncio.wait_for(self._producer.start(), self._config.kafka.request_timeout)
         return self._producer
 
-    async def _route(self, messages: Sequence[Outgoing]) -> dict[_Lane, deque[Outgoing]]:
-        producer, lanes = await self._started(), dict[_Lane, deque[Outgoing]]()
+    async def _route(self, messages: Sequence[Outgoing]) -> dict[_Lane, list[Outgoing]]:
+        producer, lanes = await self._started(), dict[_Lane, list[Outgoing]]()
         topics = {role: self._config.topic(role) for role in {message.role for message in messages}}
         counts = {role: len(await producer.partitions_for(topic)) for role, topic in topics.items()}
+        queues = {
+            role: [lanes.setdefault((topic, number), []) for number in range(counts[role])]
+            for role, topic in topics.items()
+        }
         for message in messages:
-            role, number = message.role, message.partition
+            own, number = queues[message.role], message.partition
             if number is None:
-                number = _hash(message.key or b"") % counts[role]
-            elif number >= counts[role]:
-                raise errors.UnknownTopicOrPartitionError(f"{topics[role]} has no partition {number}")
-            lanes.setdefault((topics[role], number), deque()).append(message)
-        return lanes
+                number = _hash(message.key or b"") % len(own)
+            elif number >= len(own):
+                raise errors.UnknownTopicOrPartitionError(f"{topics[message.role]} has no partition {number}")
+            own[number].append(message)
+        return {lane: queue for lane, queue in lanes.items() if queue}
 
-    async def _send_round(self, lanes: dict[_Lane, deque[Outgoing]]) -> None:
+    async def _send_round(self, lanes: dict[_Lane, list[Outgoing]]) -> None:
         producer, settings, batches = await self._started(), self._config.kafka, self._next_round(lanes)
         receipts = [await producer.send_batch(b.builder, b.lane[0], partition=b.lane[1]) for b in batches]
         await asyncio.wait(receipts, timeout=settings.request_timeout)
@@ -106,8 +110,7 @@ class Relay:
                 receipt.cancel()
                 failures.append((batch, error))
             else:
-                for _ in range(batch.messages):
-                    lanes[batch.lane].popleft()
+                del lanes[batch.lane][: batch.messages]
         for batch, error in failures:
             # Some brokers answer a request that is too large by hanging up.
             hung_up = isinstance(error, TimeoutError) and batch.size > settings.max_request_bytes
@@ -118,25 +121,20 @@ class Relay:
             # A refused batch has used up its sequence numbers, so the broker would refuse all that follow.
             await self.close()
 
-    def _next_round(self, lanes: dict[_Lane, deque[Outgoing]]) -> list[_Batch]:
+    def _next_round(self, lanes: dict[_Lane, list[Outgoing]]) -> list[_Batch]:
         """At most one batch from each lane. A message that is too large for any round goes alone."""
         room, batches = self._config.kafka.max_request_bytes - _REQUEST_OVERHEAD, list[_Batch]()
         for lane, queue in lanes.items():
             limit = min(self._batch_bytes.get(lane[0], _BATCH_BYTES), room - _BATCH_OVERHEAD)
             if not queue or (batches and queue[0].size > room):
                 continue
-            builder = BatchBuilder(max(limit, 0), 0)
-            for each in queue:
-                if not builder.append(
-                    timestamp=None, key=each.key, value=each.value, headers=[*each.headers]
-                ):
-                    break
+            builder = _filled(queue, max(limit, 0))
             if builder.size() + _BATCH_OVERHEAD <= room or not batches:
                 batches.append(_Batch(lane, builder, builder.record_count(), builder.size()))
                 room -= builder.size() + _BATCH_OVERHEAD
         return batches
 
-    def _shrink(self, batch: _Batch, queue: deque[Outgoing], error: BaseException) -> None:
+    def _shrink(self, batch: _Batch, queue: list[Outgoing], error: BaseException) -> None:
         topic = batch.lane[0]
         if batch.messages > 1:
             self._batch_bytes[topic] = batch.size // 2
@@ -162,6 +160,19 @@ class Relay:
                 return f"{waited}, as the broker hangs up. If it is up, try a lower kafka.max_request_bytes"
             return waited + f" ({complaint})" * bool(complaint)
         return explain(error)
+
+
+def _filled(queue: list[Outgoing], size: int) -> Any:
+    """A batch of as many of the first messages as fit. It goes around `append`, which costs twice as much."""
+    builder, now_ms = BatchBuilder(size, 0), int(time.time() * 1000)
+    append, count = builder._builder.append, 0
+    for each in queue:
+        if append(count, now_ms, each.key, each.value, [*each.headers]) is None:
+            break
+        count += 1
+    builder._relative_offset = count
+    builder.close()
+    return builder
 
 
 @lru_cache(1 << 18)
