@@ -77,3 +77,6 @@ def main() -> None:
     except InputError as error:
         complain("error", str(error))
         sys.exit(2)
+    except MemoryError:
+        complain("error", "the memory ran out. Give fewer turbines or a shorter time at once, or more memory")
+        sys.exit(2)

@@ -8,7 +8,7 @@ from bearingwatch.models.errors import InputError
 
 from .options import ConfigFile, Files, Models, Out, Since, Until, read, settings
 from .terminal import complain, say, table, ticker
-from .work_orders import WorkOrders
+from .work_orders import WorkOrders, show_orders
 
 
 def backtest(
@@ -35,6 +35,7 @@ def backtest(
     chosen = settings(config)
     catalog = load_catalog(models, chosen)
     scada, log = read(files, chosen, since, until), WorkLog.read(work_orders, catalog)
+    show_orders(log.orders, log.left_out)
     turbines = replay.by_model(scada, catalog, [])
     starts = injected.choose_onsets(turbines, catalog, onsets, seed) if inject else []
     result = replay.run(scada, catalog, log.reports(Span.parse(since, until).until_s))

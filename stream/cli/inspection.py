@@ -11,6 +11,7 @@ from bearingwatch.models.series.timegrid import as_text
 
 from .options import ConfigFile, read, settings
 from .terminal import data_output, say, table
+from .work_orders import WorkOrders, read_orders
 
 _LAST = 10_000
 
@@ -30,14 +31,20 @@ def inspect(
     models: Annotated[
         Path | None, Option(metavar="DIR", help="Accept only these models' turbines, as the worker does.")
     ] = None,
+    work_orders: WorkOrders = None,
     config: ConfigFile = None,
     csv: Annotated[bool, Option("--csv", help="Print the rows as they were read.")] = False,
 ) -> None:
     """Show how files, or the samples topic's last messages, are read, and what they hold."""
-    if files:
+    if files or work_orders:
         if kafka or last or models:
             raise InputError("--kafka, --last and --models are for the samples topic; give them or files")
-        _inspect_files(files, config, csv)
+        if csv and work_orders:
+            raise InputError("--csv prints SCADA rows; leave it out to see the work orders")
+        if files:
+            _inspect_files(files, config, csv)
+        if work_orders and not read_orders(work_orders, settings(config)):
+            say(f"{work_orders} holds no work orders.")
         return
     from .topic_inspection import inspect_topic
 

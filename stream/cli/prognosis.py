@@ -10,6 +10,7 @@ from bearingwatch.models.errors import InputError
 
 from .options import ConfigFile, Files, Models, Since, Until, read, settings
 from .terminal import complain, say, table, ticker
+from .work_orders import show_orders
 
 if TYPE_CHECKING:
     from bearingwatch.models.prognosis.scoring import Score
@@ -36,6 +37,7 @@ def train_prognosis(
     # Without the stored prognosis models, so that a damaged one can be replaced.
     catalog = Catalog(load_all(models).values(), chosen)
     log = WorkLog.read(work_orders, catalog)
+    show_orders(log.orders, log.left_out)
     history = gather(read(files, chosen, since, until), catalog, log, progress)
     for note in log.notes + history.notes:
         complain("warning", note)

@@ -10,7 +10,7 @@ from bearingwatch.models.series.timegrid import DAY_S, as_date
 
 from .options import ConfigFile, KafkaServers, Models, Since, Until, read, settings
 from .terminal import complain, say, ticker
-from .work_orders import WorkOrders
+from .work_orders import WorkOrders, read_orders
 
 if TYPE_CHECKING:
     from bearingwatch.models.training.jobs import Trained
@@ -40,11 +40,10 @@ def train(
 ) -> None:
     """Train a model of each turbine, on the data that looks healthy."""
     from ..offline.training_plan import only, plan, with_repairs
-    from ..scada.files.work_orders import read_work_orders
     from .progress import train_showing_progress
 
     chosen = settings(config, {"kafka.servers": kafka})
-    orders = read_work_orders(work_orders, chosen) if work_orders else []
+    orders = read_orders(work_orders, chosen)
     if files:
         scada = read(files, chosen, since, until)
     else:

@@ -1,5 +1,6 @@
 """The way back from the field: work-order files, and the commands that report on one turbine."""
 
+from collections.abc import Sequence
 from datetime import UTC, datetime
 from enum import StrEnum
 from pathlib import Path
@@ -8,12 +9,14 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from bearingwatch.models.errors import InputError
+from bearingwatch.models.series.timegrid import DAY_S, as_date
 
 from .options import ConfigFile, KafkaServers, settings
-from .terminal import say
+from .terminal import complain, say, table
 
 if TYPE_CHECKING:
     from ..config import Config
+    from ..scada.files.work_orders import WorkOrder
 
 WorkOrders = Annotated[Path | None, Option(metavar="FILE", help="Failures, replacements and inspections.")]
 
@@ -22,6 +25,40 @@ class ReportKind(StrEnum):
     ACKNOWLEDGED = "acknowledged"
     NO_FAULT_FOUND = "no-fault-found"
     BEARING_REPLACED = "bearing-replaced"
+
+
+def show_orders(orders: Sequence["WorkOrder"], left_out: Sequence["WorkOrder"] = ()) -> None:
+    """Print how each work order was understood. No model fits those that are `left_out`."""
+
+    def row(order: "WorkOrder", is_used: bool) -> tuple[str, ...]:
+        meaning = order.kind.replace("_", " ") + ", in doubt" * order.in_doubt
+        return (
+            str(as_date(order.time_s // DAY_S)),
+            order.turbine,
+            order.component,
+            meaning if is_used else f"left out: no model ({meaning})",
+            "yes" if order.replaced and is_used else "no",
+            order.reason,
+            " ".join(order.remarks.split())[:120],
+        )
+
+    if rows := [*(row(order, True) for order in orders), *(row(order, False) for order in left_out)]:
+        say("The work orders, as they were understood:")
+        header = ("Date", "Turbine", "Component", "Taken as", "Renewed", "Why", "Remarks")
+        table(header, sorted(rows, key=lambda cells: cells[0]))
+        say()
+
+
+def read_orders(path: Path | None, config: "Config") -> list["WorkOrder"]:
+    """For the commands that have no models yet."""
+    from ..scada.files.work_orders import read_work_orders
+
+    notes: list[str] = []
+    orders = read_work_orders(path, config, notes) if path else []
+    show_orders(orders)
+    for note in notes:
+        complain("warning", note)
+    return orders
 
 
 def maintenance(

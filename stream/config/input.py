@@ -19,6 +19,7 @@ class Input(Section, frozen=True):
     farm: Id | None = None
     turbine: Id | None = None
     timezone: str = "UTC"
+    force_timezone: bool = False
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     stamp: Literal["start", "end"] = "start"
     decimal: Literal[".", ","] | None = None

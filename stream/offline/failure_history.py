@@ -89,7 +89,7 @@ def _cases(
     """A ticket that did not end in a failure, or is still open, is a bearing that lasted at least so long."""
     unmatched = []
     for logged in (order for order in orders if order.kind == "failure"):
-        # A log without a kind column calls every unplanned job a failure, a greasing too.
+        # A log without a kind column calls every reported fault a failure, a passing noise too.
         day = logged.time_s // DAY_S
         if logged.replaced or not any(day + 1 < later <= day + _STOPPED_DAYS for later in ran):
             unmatched.append(logged)

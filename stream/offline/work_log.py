@@ -14,10 +14,14 @@ from ..scada.files.work_orders import WorkOrder, read_work_orders
 class WorkLog:
     orders: list[WorkOrder] = field(default_factory=list)  # each with its farm
     notes: list[str] = field(default_factory=list)
+    left_out: list[WorkOrder] = field(default_factory=list)  # no model fits them
 
     @classmethod
     def read(cls, path: Path | None, catalog: Catalog) -> "WorkLog":
-        return cls.of(read_work_orders(path, catalog.config) if path else (), catalog)
+        notes: list[str] = []
+        log = cls.of(read_work_orders(path, catalog.config, notes) if path else (), catalog)
+        log.notes[:0] = notes
+        return log
 
     @classmethod
     def of(cls, orders: Sequence[WorkOrder], catalog: Catalog) -> "WorkLog":
@@ -29,6 +33,7 @@ class WorkLog:
                 log.orders.append(replace(order, farm=turbine.farm))
             except UnknownTurbine as reason:
                 reasons.append(str(reason))
+                log.left_out.append(order)
         if reasons:
             examples = "; ".join(list(dict.fromkeys(reasons))[:3])
             log.notes.append(f"{len(reasons)} of {len(orders)} work orders are left out: {examples}")

@@ -25,6 +25,7 @@ class Channel(NamedTuple):
     unit: Unit | None
     turbine: str | None = None  # where the name holds it
     configured: bool = False
+    name: str = ""  # without the turbine, as the config would give it
 
 
 def find_channels(
@@ -49,7 +50,7 @@ def find_channels(
         for signal, index in names.match([name for _, name in group], names.signals).items():
             position, name = group[index]
             unit = names.unit(signal, name, units[position])
-            channels.append(Channel(position, signal, unit, turbine, names.is_configured(name)))
+            channels.append(Channel(position, signal, unit, turbine, names.is_configured(name), name))
     return channels
 
 

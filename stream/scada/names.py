@@ -19,7 +19,7 @@ from .units import Unit, is_unit, require_unit, unit_of
 CANONICAL = "canonical:"
 _MAX_NAME_CHARS = 200
 # Of two columns that could be one signal, the lower rank wins.
-_FINAL, _CONFIGURED, _CONTRACT, _KNOWN, _FALLBACK = range(5)
+_FINAL, _CONFIGURED, _CONTRACT, _KNOWN, _SECOND_CHOICE, _FALLBACK = range(6)
 
 
 class _Meaning(NamedTuple):
@@ -46,10 +46,14 @@ class Names:
         self._units = {name: require_unit(name, u, "the config") for name, u in config.input.units.items()}
         self._implied_units = {key(column): unit for column, unit in known_names()["units"].items()}
         self._known: dict[str, _Meaning] = {}
-        for source, names in {**known_names()["scada"], "others": others or {}}.items():
-            for name, columns in names.items():
-                meaning = _Meaning(name, _FALLBACK if source == "fallback" else _KNOWN)
-                self._known |= dict.fromkeys(map(key, columns), meaning) | {key(name): _Meaning(name, _KNOWN)}
+        for rank, sources in (
+            (_FALLBACK, [known_names()["fallback"]]),
+            (_SECOND_CHOICE, known_names()["second_choice"].values()),
+            (_KNOWN, [*known_names()["scada"].values(), others or {}]),
+        ):
+            for name, columns in (entry for source in sources for entry in source.items()):
+                self._known |= dict.fromkeys(map(key, columns), _Meaning(name, rank))
+                self._known[key(name)] = _Meaning(name, _KNOWN)
         self._known |= {key(name): _Meaning(name, _KNOWN) for name in (*KEY_COLUMNS, *self.signals)}
         self._meaning = lru_cache(maxsize=4096)(self._new_meaning)
 
@@ -88,9 +92,12 @@ class Names:
         return found
 
     def unit(self, signal: str, column: str, below: str = "") -> Unit | None:
-        """What the file states, in or `below` the name; else the config's unit; else None."""
+        """What the file states in or `below` the name, unless the config names this column and a unit."""
         if column.startswith(CANONICAL):
             return None
+        named = fold(self._input.columns.get(signal, ""))
+        if signal in self._units and fold(column) in (named, named.rpartition("#")[0]):
+            return self._units[signal]
         if below.strip("-[]() "):
             if signal not in self._units:
                 return require_unit(signal, below, f"column {column!r}")

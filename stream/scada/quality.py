@@ -54,7 +54,10 @@ class FlagColumns:
         self._about: dict[object, list[int]] = {}
         for position, column in enumerate(columns):
             if (name := names.name_of(column)) == "quality":
-                self._about.setdefault(None, []).append(position)
+                # A historian repeats one name for the flag beside each value.
+                beside = position and columns.count(column) > 1
+                about = self._meaning(columns[position - 1]) if beside else None
+                self._about.setdefault(about, []).append(position)
             elif name is None and (parts := _FLAG_NAME.fullmatch(column[:200])):
                 self._about.setdefault(self._meaning(parts[1]), []).append(position)
         self.of_the_row = tuple(self._about.pop(None, [])[:_MAX_FLAGS])

@@ -52,7 +52,7 @@ def parse_day(text: str, order: str) -> int | None:
         return None
 
 
-def parse_clock(text: str) -> tuple[int, bool] | None:
+def parse_clock(text: str, ignore_offset: bool = False) -> tuple[int, bool] | None:
     """Seconds after midnight, less any offset, and whether there was an offset."""
     match = _CLOCK.fullmatch(text or "0")
     if not match:
@@ -67,7 +67,7 @@ def parse_clock(text: str) -> tuple[int, bool] | None:
     # 24:00 is how some loggers end a day.
     if minute > 59 or second >= 61 or seconds > DAY_S or offset_s is None:
         return None
-    return seconds - offset_s, bool(match[5])
+    return (seconds, False) if ignore_offset else (seconds - offset_s, bool(match[5]))
 
 
 def parse_number(number: float) -> tuple[int, bool] | None:

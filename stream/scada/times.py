@@ -33,10 +33,11 @@ class Times:
     local: Flags  # the rows that state no offset
 
 
-def parse_times(column: pa.ChunkedArray, date_order: str | None) -> Times:
+def parse_times(column: pa.ChunkedArray, date_order: str | None, all_local: bool = False) -> Times:
+    """With `all_local`, each stamp is what the clock showed, whatever offset it claims."""
     if not pa.types.is_timestamp(column.type):
         column = column.cast(pa.string())
-        column = _as_iso(column) or column
+        column = column if all_local else _as_iso(column) or column
     if pa.types.is_timestamp(column.type):
         per_second = stamps.PER_SECOND[("s", "ms", "us", "ns").index(column.type.unit)]
         time_s = np.concatenate([chunk.to_numpy() for chunk in column.cast(pa.int64()).fill_null(0).chunks])
@@ -46,9 +47,11 @@ def parse_times(column: pa.ChunkedArray, date_order: str | None) -> Times:
         time_s[time_s > stamps.LATEST_S] = UNREADABLE
         if column.null_count:
             time_s[np.asarray(column.is_null())] = EMPTY
-        return Times(time_s, np.full(len(time_s), column.type.tz is None))
+        # A stored time in a real zone has been converted, so only a claim of UTC can be false.
+        is_local = column.type.tz is None or (all_local and column.type.tz in ("UTC", "Etc/UTC", "+00:00"))
+        return Times(time_s, np.full(len(time_s), is_local))
     encoded = column.fill_null("").combine_chunks().dictionary_encode()
-    distinct, codes = _spelled_out(encoded.dictionary, date_order), encoded.indices.to_numpy()
+    distinct, codes = _spelled_out(encoded.dictionary, date_order, all_local), encoded.indices.to_numpy()
     return Times(distinct.time_s[codes], distinct.local[codes])
 
 
@@ -96,7 +99,7 @@ def _as_iso(column: pa.ChunkedArray) -> pa.ChunkedArray | None:
     return None
 
 
-def _spelled_out(text: pa.Array, date_order: str | None) -> Times:
+def _spelled_out(text: pa.Array, date_order: str | None, all_local: bool) -> Times:
     """Dates and clock times repeat, so each is parsed once."""
     text = pc.utf8_lower(pc.utf8_trim_whitespace(pc.utf8_normalize(text, "NFKC")))
     parts = pc.extract_regex(text, stamps.DATE_AND_CLOCK)
@@ -104,7 +107,9 @@ def _spelled_out(text: pa.Array, date_order: str | None) -> Times:
         pc.struct_field(parts, name).fill_null("").dictionary_encode() for name in ("date", "clock")
     )
     days = np.array(_days(dates.dictionary.to_pylist(), date_order), float)[dates.indices.to_numpy()]
-    parsed = [stamps.parse_clock(clock) or (np.nan, False) for clock in clocks.dictionary.to_pylist()]
+    parsed = [
+        stamps.parse_clock(clock, all_local) or (np.nan, False) for clock in clocks.dictionary.to_pylist()
+    ]
     seconds, has_offset = np.array(parsed, float).reshape(-1, 2)[clocks.indices.to_numpy()].T
     time_s = days * DAY_S + seconds
 
@@ -117,7 +122,7 @@ def _spelled_out(text: pa.Array, date_order: str | None) -> Times:
     time_s[time_s < EARLIEST_S] = TOO_EARLY
     time_s[np.isnan(time_s) | (time_s > stamps.LATEST_S)] = UNREADABLE
     time_s[np.asarray(pc.equal(text, ""))] = EMPTY
-    return Times(time_s.astype(np.int64), has_offset == 0)
+    return Times(time_s.astype(np.int64), (has_offset == 0) | all_local)
 
 
 def _days(dates: Sequence[str], date_order: str | None) -> list[int | None]:

@@ -27,6 +27,10 @@ class Unit(NamedTuple):
         # Rounded, so that 93.344 °F is 34.08 °C, and by one formula, so that files and messages agree.
         return ((values - self.zero) * scale * 1e9 + 0.5) // 1 / 1e9
 
+    def revert(self, values: _Values, period_s: int) -> _Values:
+        """The numbers as they were written."""
+        return values / (self.scale / period_s if self.per_interval else self.scale) + self.zero
+
 
 def _spelled(*units: tuple[Unit, str]) -> dict[str, Unit]:
     return {spelling: unit for unit, spellings in units for spelling in spellings.split()}
@@ -69,8 +73,13 @@ def unit_of(signal: str, text: str) -> Unit | None:
 
 
 def canonical_symbol(signal: str) -> str:
-    units = () if signal == "damage_indicator" else _BY_SIGNAL.get(signal, _TEMPERATURE).values()
-    return next((unit.symbol for unit in units if unit.is_canonical), "")
+    return next((unit.symbol for unit in units_of(signal)), "")
+
+
+def units_of(signal: str) -> list[Unit]:
+    """Those that the signal may come in, the canonical one first."""
+    spelled = {} if signal == "damage_indicator" else _BY_SIGNAL.get(signal, _TEMPERATURE)
+    return list(dict.fromkeys(spelled.values()))
 
 
 def require_unit(signal: str, text: str, where: str) -> Unit:
@@ -78,7 +87,7 @@ def require_unit(signal: str, text: str, where: str) -> Unit:
         return Unit(text)
     if unit := unit_of(signal, text):
         return unit
-    symbols = dict.fromkeys(unit.symbol for unit in _BY_SIGNAL.get(signal, _TEMPERATURE).values())
+    symbols = [unit.symbol for unit in units_of(signal)]
     raise InputError(
         f"{where} gives {signal} in {text!r}, which cannot be converted. "
         f"[input.units] takes {', '.join(symbols)} for it"

@@ -11,6 +11,11 @@ from .spelling import endings, fold, key
 from .stamps import stated_zone
 
 
+def file_zone(column: str, below: str, facts: Mapping[str, str], settings: Input) -> tzinfo:
+    """As `zone_of`, unless the config says that what files state is false."""
+    return ZoneInfo(settings.timezone) if settings.force_timezone else zone_of(column, below, facts, settings)
+
+
 def zone_of(column: str, below: str, facts: Mapping[str, str], settings: Input) -> tzinfo:
     """The zone of times without an offset: what the file states, or else the config's."""
     statements = [ending for _, ending in endings(column)] + [below.strip("()[] ")]

@@ -27,14 +27,14 @@ def test_counts_a_caught_failure_a_missed_one_and_a_false_ticket(farm, tmp_path)
     turbines[first] = heated(turbines[first], 6, farm.day(100), farm.day(180))
     turbines[second] = heated(turbines[second], 6, farm.day(20), farm.day(30))
     write_parquet(tmp_path / "scada.parquet", turbines.items(), SIGNALS)
-    orders = (
-        "turbine,time,remarks\nT01,2024-07-06T00:00:00Z,Bearing replaced\nT03,2024-06-01T00:00:00Z,Cracked\n"
-    )
+    orders = "turbine,time,remarks\nT01,2024-07-06T00:00:00Z,Main bearing replaced\n"
+    orders += "T03,2024-06-01T00:00:00Z,Cracked\n"
     (tmp_path / "orders.csv").write_text(orders + "T77,2024-06-01T00:00:00Z,Cracked\n")
     arguments = ["--models", farm.models, "--out", tmp_path, "--work-orders", tmp_path / "orders.csv"]
     done = bearingwatch("backtest", tmp_path / "scada.parquet", *arguments)
 
     assert "1 of 3 work orders are left out" in done.stderr
+    assert "left out: no model (failure)" in done.stdout
     assert "Abstained on" in done.stdout
     policy = table(tmp_path / "summary.csv")[0]
     assert [policy[key] for key in ("method", "failures", "caught", "false_tickets")] == [

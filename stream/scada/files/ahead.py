@@ -16,7 +16,10 @@ def map_ahead(work: Callable[[_In], _Out], items: Iterable[_In]) -> Iterator[_Ou
     with ThreadPoolExecutor(_THREADS) as pool:
         running: deque[Future[_Out]] = deque()
         for item in items:
-            running.append(pool.submit(work, item))
+            try:
+                running.append(pool.submit(work, item))
+            except RuntimeError as error:  # no room for a thread's stack
+                raise MemoryError(str(error)) from error
             if len(running) > _THREADS:
                 yield running.popleft().result()
         while running:

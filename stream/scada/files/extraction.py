@@ -18,12 +18,13 @@ from ..numbers import settle_decimal_mark
 from ..quality import is_bad
 from ..strings import as_strings
 from ..units import unit_of
-from ..zones import zone_of
+from ..zones import file_zone
 from . import keys
 from .formats.opening import Origin
 from .formats.table import NoData, Problems, Table
 from .grouping import Columns
-from .layout import find_layout, no_signals
+from .layout import find_layout, no_signals, no_turbine
+from .masts import is_weather
 from .series import Label
 from .values import read_values
 
@@ -38,6 +39,8 @@ class FileInfo:
     units: dict[str, str] = field(default_factory=dict)  # those that the file or the config states
     how: list[str] = field(default_factory=list)  # the format, and each choice that was made
     problems: Problems = field(default_factory=Problems)
+    own_names: dict[str, str] = field(default_factory=dict)  # each signal's name in [input.columns]
+    zone_is_stated: bool = False  # by the file, so that input.timezone has no say
 
     def __str__(self) -> str:
         return str(Origin(self.path, self.sheet))
@@ -49,6 +52,7 @@ class Extraction:
     def __init__(self, origin: Origin, table: Table, names: Names, settings: Input) -> None:
         self._origin, self._heading, self._names, self._settings = origin, table.heading, names, settings
         self._how, self.notes = list[str](), list[str]()
+        self._zone_is_stated = not settings.force_timezone
         stated = keys.stated_turbine(table.heading, names)
         layout = find_layout(table.heading, names, turbine_is_stated=stated is not None)
         self._keys = layout.keys
@@ -65,7 +69,7 @@ class Extraction:
             tags, columns, channels = self._tags()
             unused += [c for at, c in enumerate(columns) if c and at not in {c.position for c in channels}]
         self._read_values(channels, tags, layout.flags)
-        labels, owners = self._labels(stated, named_by_channel=channels[0].turbine is not None)
+        labels, owners = self._labels(stated, channels)
         time_s = self._times(owners if tags is None else owners * len(columns) + tags)
         self._require_most()
         self._rows.numeric.clear()
@@ -73,7 +77,7 @@ class Extraction:
         if tags is not None:
             self.series = list(found.by_tag(channels, tags, self._keys["value"]))
         elif channels[0].turbine is None:
-            self.series = list(found.by_turbine(channels, names.signals))
+            self.series = list(found.by_turbine(channels))
         else:
             self.series = list(found.by_column(channels))
 
@@ -93,6 +97,8 @@ class Extraction:
             {channel.signal: channel.unit.symbol for channel in channels if channel.unit},
             [table.format, *self._how],
             self._rows.problems,
+            {channel.signal: channel.name for channel in channels},
+            self._zone_is_stated,
         )
         del self._rows, self._values
 
@@ -111,7 +117,7 @@ class Extraction:
             units[tag] = unit or units[tag]
         channels = find_channels(columns, units, self._names, may_name_turbines=True)
         if not channels:
-            raise no_signals(columns, "tag")
+            raise no_signals(columns, "tag", may_name_turbines=True)
         return tags, columns, channels
 
     def _read_values(
@@ -125,9 +131,13 @@ class Extraction:
         used = self._kept if tags is None else np.isin(tags, [channel.position for channel in channels])
         self._values = read_values(rows, self._heading.names, mark, self._names, used)
         self._blank_flagged(flags, used)
-        for signal, unit in {channel.signal: channel.unit for channel in channels}.items():
+        for channel in {channel.signal: channel for channel in channels}.values():
+            signal, unit = channel.signal, channel.unit
             if unit and unit_of(signal, units.get(signal, "")) not in (None, unit):
-                self.notes.append(f"the file gives {signal} in {unit.symbol}, so input.units is not used")
+                self.notes.append(
+                    f"the file gives {signal} in {unit.symbol}, so input.units is not used. If the file is "
+                    f"wrong, name the column too:\n[input.columns]\n{signal} = {advice.quoted(channel.name)}"
+                )
 
     def _blank_flagged(self, flags: dict[int, tuple[int, ...]], used: Flags) -> None:
         bad, count = dict[int, Flags](), 0
@@ -145,13 +155,13 @@ class Extraction:
         if count:
             self._how.append(f"{count:,} value{'s' * (count > 1)} flagged as bad")
 
-    def _labels(self, stated: str | None, named_by_channel: bool) -> tuple[list[Label], Ints]:
+    def _labels(self, stated: str | None, channels: list[Channel]) -> tuple[list[Label], Ints]:
         """The turbines, and each row's index into them."""
         farms, turbines = self._ids("farm"), self._ids("turbine")
         if "turbine" in self._keys:
             if "" in turbines.names:
                 self._skip(turbines.codes == turbines.names.index(""), " has no turbine")
-        elif named_by_channel:
+        elif channels[0].turbine is not None:
             self._how.append("turbines from the names")
         else:
             named = (
@@ -159,14 +169,13 @@ class Extraction:
                 if stated
                 else keys.named_turbine(self._origin, self._settings)
             )
-            if named is None:
-                raise InputError(
-                    f"no turbine column is recognised. The columns are {advice.listed(self._heading.names)}. "
-                    'If the file is one turbine\'s, set turbine = "its id" or "{file}" under [input]. '
-                    f"If not, name the column:\n{advice.to_paste(['turbine'], self._heading.names)}"
-                )
-            turbines.names[0] = named[0]
-            self._how.append(f"turbine {named[0]} from {named[1]}")
+            if named:
+                turbines.names[0] = named[0]
+                self._how.append(f"turbine {named[0]} from {named[1]}")
+            elif is_weather(channel.signal for channel in channels):
+                self._how.append("a met mast, for the turbines that have no ambient_temp")
+            else:
+                raise no_turbine(self._heading.names)
         for ids in (farms, turbines):
             for code, name in enumerate(ids.names):
                 if problem := keys.id_problem(name):
@@ -181,15 +190,18 @@ class Extraction:
     def _times(self, clocks: Ints) -> Ints:
         at = self._keys.get("time", self._keys.get("date", 0))
         name, column = self._heading.names[at], keys.time_column(self._rows.keys, self._keys)
-        parsed, settings = times.parse_times(column, self._settings.date_order), self._settings
+        settings = self._settings
+        parsed = times.parse_times(column, settings.date_order, settings.force_timezone)
         time_s, zone = parsed.time_s, None
         if (parsed.local & (time_s >= 0)).any():
-            zone = zone_of(name, self._heading.units.get(at, ""), self._heading.facts, settings)
+            zone = file_zone(name, self._heading.units.get(at, ""), self._heading.facts, settings)
             time_s = times.in_utc(parsed, zone, clocks)
             self._how.append(f"times in {zone}")
+            self._zone_is_stated = str(zone) != settings.timezone
             if settings.timezone not in ("UTC", "Etc/UTC", str(zone)):
                 self.notes.append(
-                    f"the file says that its times are in {zone}, so input.timezone is not used"
+                    f"the file says that its times are in {zone}, so input.timezone is not used; "
+                    "if the file is wrong, set input.force_timezone"
                 )
         if time_s.min() < 0:
             for code, reason in times.REASONS.items():

@@ -1,7 +1,7 @@
 """Cuts a table's columns into each turbine's series."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -10,7 +10,6 @@ from bearingwatch.models.errors import InputError
 from bearingwatch.models.series.signals import Flags, Floats, Ints
 
 from ..channels import Channel
-from .ahead import map_ahead
 from .series import Label, Series
 
 _Rows = Ints | slice
@@ -26,25 +25,15 @@ class Columns:
     values: dict[int, Floats]  # by position
     period_s: int
 
-    def by_turbine(self, channels: Sequence[Channel], signals: Sequence[str]) -> Iterator[Series]:
-        """A row per turbine and time. Each column is freed once it is copied, so no value is held twice."""
+    def by_turbine(self, channels: Sequence[Channel]) -> Iterator[Series]:
+        """A row per turbine and time."""
         _require_distinct(channels)
         order, spans = self._groups(self.owners)
-        time_s = self.time_s[order]
-        grid = np.empty((len(signals), len(time_s)))
-
-        def move(channel: Channel) -> tuple[str, Floats]:
-            values, row = self.values.pop(channel.position), grid[signals.index(channel.signal)]
-            if isinstance(order, slice):
-                row[:] = self._converted(channel, values)
-            else:
-                self._converted(channel, values).take(order, out=row, mode="clip")
-            return channel.signal, row
-
-        moved = dict(map_ahead(move, channels))
+        columns = {c.signal: self._converted(c, self.values.pop(c.position)) for c in channels}
+        rows = None if isinstance(order, slice) else order
+        whole = Series(self.labels[0], self.source, self.time_s[order], columns, rows)
         for first, span in spans:
-            own = {signal: row[span] for signal, row in moved.items()}
-            yield Series(self.labels[self.owners[first]], self.source, time_s[span], own, grid[:, span])
+            yield replace(whole.cut(span), label=self.labels[self.owners[first]])
 
     def by_column(self, channels: Sequence[Channel]) -> Iterator[Series]:
         """Each column is one signal of one turbine."""

@@ -34,7 +34,11 @@ def read_ids(column: pa.ChunkedArray) -> Ids:
     encoded = column.combine_chunks()
     index: dict[str, int] = {}
     # The apostrophe before a formula sign is the one that our own CSV files add.
-    texts = (re.sub(r"^'(?=[-=+@])", "", text.strip()) for text in encoded.dictionary.to_pylist())
+    # Fixed-width exports pad with NULs.
+    texts = (
+        re.sub(r"^'(?=[-=+@])", "", text.strip().strip("\0").strip())
+        for text in encoded.dictionary.to_pylist()
+    )
     codes = np.array([index.setdefault(text, len(index)) for text in texts], np.int64)
     return Ids(codes[encoded.indices.to_numpy()], list(index))
 

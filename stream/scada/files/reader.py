@@ -17,13 +17,14 @@ from .. import advice
 from ..names import Names
 from ..stamps import fitting_period_s
 from ..units import unit_of
-from . import doubts
+from . import doubts, masts, plausibility
 from .extraction import Extraction
 from .extraction import FileInfo as FileInfo
 from .formats.opening import Origin, read_tables
-from .formats.table import Table
+from .formats.table import NoData, Table
+from .layout import no_turbine
 from .series import Label as Label
-from .series import Series, join, usual_step_s
+from .series import Series, as_readings, join, usual_step_s
 from .series import merged as merged
 
 # With fewer rows than this, the usual step may be a gap.
@@ -67,26 +68,16 @@ class Scada:
 def read_scada(paths: Sequence[Path], config: Config, span: Span | None = None) -> Scada:
     """Read files, folders and archives. Whatever was left out or looks wrong is in the notes."""
     scada = Scada()
-    parts = _read_series(paths, config, scada)
-    latest_s = int(time.time()) + config.input.max_clock_skew
-    span, first_s, last_s = span or Span(), [], []
-    for label in sorted(parts, key=lambda label: (label.farm or "", label.turbine)):
-        joined = join(parts[label], config.signals().names)
-        scada.notes += doubts.about_repeats(parts.pop(label), joined)
-        readings, scada.repeats[label] = joined.readings, joined.repeats
-        first_s.append(int(readings.time_s[0]))
-        last_s.append(int(readings.time_s[-1]))
-        if future := int((readings.time_s > latest_s).sum()):
-            scada.notes.append(f"{label}: {future:,} rows are dated in the future and are left out")
-        until_s = latest_s + 1 if span.until_s is None else min(span.until_s, latest_s + 1)
-        start, stop = np.searchsorted(readings.time_s, (span.since_s or 0, until_s))
-        if start < stop:
-            scada.turbines[label] = readings[start:stop]
-    if not scada.turbines:
+    turbines = _joined(_read_series(paths, config, scada), config.input, scada)
+    found_masts = masts.take_masts(turbines)
+    if not turbines:
+        first = scada.files[0]
         raise InputError(
-            f"no rows are left: the files run from {as_text(min(first_s))} to {as_text(max(last_s))}, "
-            "all of it outside --since and --until, or in the future"
+            f"{first}: it holds only the weather, and {no_turbine([*first.columns.values(), *first.unused])}"
         )
+    kept = _within(turbines, span or Span(), config.input, scada.notes)
+    scada.notes += masts.serve(found_masts, kept, config.input)
+    scada.turbines = as_readings(kept, config.signals().names)
     powers = (unit_of("power", file.units.get("power", "")) for file in scada.files)
     if config.input.stamp == "end" or any(unit and unit.per_interval for unit in powers):
         # The period went into the times or the values, so a wrong one would already have changed them.
@@ -117,16 +108,57 @@ def period_problem(readings: Readings, settings: Input, exactly: bool = False) -
     return None
 
 
+def _joined(parts: dict[Label, list[Series]], settings: Input, scada: Scada) -> dict[Label, Series]:
+    turbines, stating = {}, {str(file) for file in scada.files if file.zone_is_stated}
+    for label in sorted(parts, key=lambda label: (label.farm or "", label.turbine)):
+        joined = join(own := parts.pop(label))
+        scada.notes += doubts.about_repeats(own, joined, any(p.source in stating for p in own), settings)
+        turbines[label], scada.repeats[label] = joined.series, joined.repeats
+    return turbines
+
+
+def _within(turbines: dict[Label, Series], span: Span, settings: Input, notes: list[str]) -> list[Series]:
+    """Empties `turbines`, so that nothing else holds their columns."""
+    latest_s = int(time.time()) + settings.max_clock_skew
+    until_s = latest_s + 1 if span.until_s is None else min(span.until_s, latest_s + 1)
+    kept, first_s, last_s = [], [], []
+    for label in list(turbines):
+        series = turbines.pop(label)
+        first_s.append(int(series.time_s[0]))
+        last_s.append(int(series.time_s[-1]))
+        if future := int((series.time_s > latest_s).sum()):
+            notes.append(f"{label}: {future:,} rows are dated in the future and are left out")
+        start, stop = np.searchsorted(series.time_s, (span.since_s or 0, until_s))
+        if start < stop:
+            kept.append(series.cut(slice(start, stop)))
+    if not kept:
+        raise InputError(
+            f"no rows are left: the files run from {as_text(min(first_s))} to {as_text(max(last_s))}, "
+            "all of it outside --since and --until, or in the future"
+        )
+    return kept
+
+
 def _read_series(paths: Sequence[Path], config: Config, scada: Scada) -> dict[Label, list[Series]]:
     names, parts, configured = Names(config), dict[Label, list[Series]](), set[str]()
 
     def read(origin: Origin, table: Table) -> None:
-        found = Extraction(origin, table, names, config.input)
+        try:
+            found = Extraction(origin, table, names, config.input)
+        except InputError as error:
+            # A data dictionary or a list of turbines has known names too, and is no broken export.
+            if table.heading.timeless and not isinstance(error, NoData):
+                raise NoData("its rows hold no dates or times", f"Read as data, {error}") from error
+            raise
         scada.files.append(found.info)
         configured.update(found.configured)
         for series in found.series:
             parts.setdefault(series.label, []).append(series)
-        notes = [*found.info.problems.summary(), *found.notes, *doubts.about_units(found.info, found.series)]
+        notes = [
+            *found.info.problems.summary(),
+            *found.notes,
+        ]
+        notes += plausibility.about_units(found.info, found.series, config.input.period)
         scada.notes += [f"{origin}: {note}" for note in notes]
 
     for path in paths:

@@ -2,11 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from bearingwatch.models.series.signals import Floats, Ints, Readings
+
+from .ahead import map_ahead
 
 # Two exports of one value may be rounded differently.
 _SAME_WITHIN = 0.051
@@ -22,51 +25,80 @@ class Label(NamedTuple):
         return self.turbine if self.farm is None else f"{self.farm}/{self.turbine}"
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Series:
-    """Some signals of one turbine, in the order of one file."""
+    """The signals that a file has of one turbine, in the file's order."""
 
     label: Label
     source: str
     time_s: Ints
-    signals: dict[str, Floats]
-    # If given, the signals are rows of this array, which has a row for every known signal.
-    grid: Floats | None = None
+    # These may be a whole table's, and shared with its other turbines, so that no value is copied early.
+    columns: dict[str, Floats]
+    rows: Ints | None = None  # this turbine's, if the columns hold others too
+
+    def values(self, signal: str) -> Floats:
+        return self.columns[signal] if self.rows is None else self.columns[signal][self.rows]
+
+    def cut(self, span: slice) -> "Series":
+        if self.rows is None:
+            columns = {name: values[span] for name, values in self.columns.items()}
+            return Series(self.label, self.source, self.time_s[span], columns)
+        return Series(self.label, self.source, self.time_s[span], dict(self.columns), self.rows[span])
+
+    def add(self, signal: str, values: Floats) -> None:
+        self.columns, self.rows = {name: self.values(name) for name in self.columns} | {signal: values}, None
 
 
 class Joined(NamedTuple):
-    readings: Readings
+    series: Series
     repeats: int  # rows that gave a signal again for a time that had it
     conflicts_s: Ints  # the times at which such a row disagreed
 
 
-def join(parts: Sequence[Series], signals: Sequence[str]) -> Joined:
+def join(parts: Sequence[Series]) -> Joined:
     """One row per time. Of several values for one signal and time, the first in the files is kept."""
-    time_s = parts[0].time_s
-    if len(parts) == 1 and (np.diff(time_s) > 0).all():
-        grid, given_signals = parts[0].grid, parts[0].signals
-        values = np.empty((len(signals), len(time_s))) if grid is None else grid
-        for column, name in enumerate(signals):
-            if grid is None or name not in given_signals:
-                values[column] = given_signals.get(name, np.nan)
-        return Joined(Readings(time_s, values.T), 0, time_s[:0])
+    first = parts[0]
+    if len(parts) == 1 and (first.time_s[1:] > first.time_s[:-1]).all():
+        return Joined(first, 0, first.time_s[:0])
 
     time_s, inverse = np.unique(np.concatenate([part.time_s for part in parts]), return_inverse=True)
     slots = np.split(inverse, np.cumsum([len(part.time_s) for part in parts[:-1]], dtype=np.int64))
-    values = np.full((len(signals), len(time_s)), np.nan)
+    columns: dict[str, Floats] = {}
     most, conflicts = np.ones(len(time_s), np.int64), np.zeros(len(time_s), bool)
-    for column, name in enumerate(signals):
-        having = [index for index, part in enumerate(parts) if name in part.signals]
-        if not having:
-            continue
-        given = np.concatenate([parts[index].signals[name] for index in having])
+    for name in dict.fromkeys(name for part in parts for name in part.columns):
+        having = [index for index, part in enumerate(parts) if name in part.columns]
+        given = np.concatenate([parts[index].values(name) for index in having])
         present = ~np.isnan(given)
         given, rows = given[present], np.concatenate([slots[index] for index in having])[present]
+        values = columns[name] = np.full(len(time_s), np.nan)
         # Where an index occurs twice, NumPy keeps the last value.
-        values[column, rows[::-1]] = given[::-1]
+        values[rows[::-1]] = given[::-1]
         most = np.maximum(most, np.bincount(rows, minlength=len(time_s)))
-        conflicts[rows[~np.isclose(values[column, rows], given, rtol=0, atol=_SAME_WITHIN)]] = True
-    return Joined(Readings(time_s, values.T), int(most.sum()) - len(most), time_s[conflicts])
+        conflicts[rows[~np.isclose(values[rows], given, rtol=0, atol=_SAME_WITHIN)]] = True
+    series = Series(first.label, first.source, time_s, columns)
+    return Joined(series, int(most.sum()) - len(most), time_s[conflicts])
+
+
+def as_readings(turbines: Sequence[Series], signals: Sequence[str]) -> dict[Label, Readings]:
+    """With a column for every signal, as the engine takes them.
+
+    This empties the series signal by signal, so that a file's column is freed as soon as it is copied.
+    """
+    edges = np.cumsum([0, *(len(series.time_s) for series in turbines)]).tolist()
+    spans = [slice(start, stop) for start, stop in pairwise(edges)]
+    grid = np.empty((len(signals), edges[-1]))
+
+    def move(at: int) -> None:
+        for series, span in zip(turbines, spans, strict=True):
+            values = series.columns.pop(signals[at], None)
+            if values is None or series.rows is None:
+                grid[at, span] = np.nan if values is None else values
+            else:
+                values.take(series.rows, out=grid[at, span], mode="clip")
+
+    list(map_ahead(move, range(len(signals))))
+    pairs = zip(turbines, spans, strict=True)
+    return {series.label: Readings(series.time_s, grid[:, span].T) for series, span in pairs}
 
 
 def merged(parts: Sequence[Readings]) -> Readings:

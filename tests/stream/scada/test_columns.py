@@ -96,12 +96,11 @@ def test_the_suggested_config_reads_the_file(read, rows):
     with pytest.raises(InputError, match="no signal") as refused:
         read(content)
     suggested = tomllib.loads(str(refused.value).split("config:")[1])["input"]["columns"]
-    columns = {name: column for name, column in suggested.items() if column != "..."}
-    assert rows(content, columns=columns) == {"T": [[MARCH, 30, 4]]}
+    assert rows(content, columns=suggested) == {"T": [[MARCH, 30, 4]]}
 
 
 def test_a_near_column_is_offered_when_only_the_bearing_is_missing(rows):
-    rows(one_row("power;Front bearing temperature", "1;2"), warns='main_bearing_temp = "Front bearing')
+    rows(one_row("power;Front bearing temperature", "1;2"), warns='# main_bearing_temp = "Front bearing')
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 import gzip
 import io
 import json
+import lzma
 import random
 import zipfile
 from datetime import datetime
@@ -65,6 +66,7 @@ SAME = {
     "old mac": CLEAN.replace("\n", "\r"),
     "tabs": CLEAN.replace(",", "\t"),
     "padded": CLEAN.replace(",", " , "),
+    "padded with a NUL": CLEAN.replace("\nNA", "\nNA\0").replace("\n007", "\n007\0", 1),
     "padded quotes": "\n".join('"' + line.replace(",", '", "') + '"' for line in CLEAN.splitlines()),
     "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
     "title": "Report, March, all turbines\nExported,2024-04-01\n\n" + CLEAN,
@@ -213,6 +215,11 @@ REFUSED = {
     "cannot be read": gzip.compress(CLEAN.encode())[:-20],
     "cannot be read.*Parquet": b"PAR1 and then nothing",
     "not text": bytes(range(256)),
+    "Excel 2003 XML": '<Workbook xmlns="urn:schemas-microsoft-com:office:spreadsheet">',
+    "web page": "<html><table><tr><td>turbine, time</td></tr></table>".encode("utf-16"),
+    "OpenDocument": zipped({"content.xml": "<x/>"}),
+    "packed with xz": lzma.compress(CLEAN.encode()),
+    "input.encoding": "Турбина;Время\nT1;2024-03-01\n".encode("cp1251"),
     "archive inside an archive": zipped({"x.zip": zipped({"x.csv": CLEAN})}),
     "reaches to cell XFD99999": workbook(Data=[*SHEET, *[[]] * 99_991, {"XFD": 1}]),
 }
@@ -228,11 +235,6 @@ def test_a_bad_file_is_refused_with_its_name_and_the_cause(read, cause):
 def test_the_size_limit_counts_unpacked_bytes(read, pack):
     with pytest.raises(InputError, match=r"input\.max_file_gb"):
         read(pack((HEADER + BODY * 20_000).encode()), max_file_gb=0.001)
-
-
-def test_an_archive_that_unpacks_beyond_reason_is_refused(read):
-    with pytest.raises(InputError, match="times its size"):
-        read(gzip.compress(HEADER.encode() + b"\n" * 2**24) * 20)
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,9 @@ import pyarrow as pa
 _ISO_TIME = re.compile(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(?::\d\d)?(Z|[-+]\d\d:?\d\d)?")
 
 
-def compacted(text: pa.ChunkedArray) -> pa.ChunkedArray:
+def compacted(text: pa.ChunkedArray, keep_offsets: bool) -> pa.ChunkedArray:
     """One block's cells as timestamps if they all are, or else as indices into the distinct ones."""
-    if len(text) and (first := _ISO_TIME.fullmatch(text[0].as_py())):
+    if len(text) and (first := _ISO_TIME.fullmatch(text[0].as_py())) and not (keep_offsets and first[1]):
         try:
             return text.cast(pa.timestamp("s", "UTC" if first[1] else None))
         except pa.ArrowInvalid:

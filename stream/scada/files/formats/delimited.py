@@ -10,6 +10,7 @@ import pyarrow.csv
 
 from bearingwatch.models.series.signals import Ints
 
+from ....config import Input
 from ...numbers import MISSING, decimal_mark
 from ..ahead import map_ahead
 from .compact import compacted, of_one_type
@@ -27,8 +28,8 @@ _Block = tuple[Ints, dict[int, pa.ChunkedArray]]
 
 
 class Delimited:
-    def __init__(self, text: Text, recognises: Recognises, decimal: str | None) -> None:
-        self._text, self._decimal = text, decimal
+    def __init__(self, text: Text, recognises: Recognises, settings: Input) -> None:
+        self._text, self._decimal, self._keep_offsets = text, settings.decimal, settings.force_timezone
         tried = {s: find_heading([_split(line, s) for line in text.head], recognises) for s in _SEPARATORS}
         found = {separator: heading for separator, heading in tried.items() if heading}
         if not found:
@@ -68,13 +69,17 @@ class Delimited:
         def parsed(block: bytes) -> tuple[bytes, int, dict[int, pa.ChunkedArray] | None]:
             count = int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10)) + (not block.endswith(b"\n"))
             columns = self._regular(block, count, attempts, decimal or ".")
-            return block, count, columns and columns | {at: compacted(columns[at]) for at in bulky}
+            return (
+                block,
+                count,
+                columns and columns | {at: compacted(columns[at], self._keep_offsets) for at in bulky},
+            )
 
         for block, count, columns in map_ahead(parsed, self._text.blocks(self._skip)):
             numbers: Ints | range = range(line, line + count)
             if columns is None:
                 numbers, columns = self._line_by_line(block.decode(), line, list(all_text), problems)
-                columns |= {at: compacted(columns[at]) for at in bulky}
+                columns |= {at: compacted(columns[at], self._keep_offsets) for at in bulky}
             lines.append(numbers)
             for at in keys:
                 chunks[at] += columns[at].chunks

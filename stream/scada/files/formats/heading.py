@@ -13,6 +13,7 @@ _SEARCHED_ROWS = 200
 _STATISTIC = re.compile(r"avg|average|mean|min(imum)?|max(imum)?|std\.? ?(dev)?|standard deviation", re.I)
 _TURBINE = re.compile(r"(?!sensor|phase|blade|group)[a-z]+[-_ ]?\d+", re.I)
 _DATUM = re.compile(r"[-+]?[\d.,]+(e[-+]?\d+)?$|\d{1,4}[-/. ]\w{1,9}[-/. ]\d", re.I)
+_TIME = re.compile(r"\d\D{1,11}\d+\D{1,2}\d|\d:\d\d|\d{5}")
 
 
 class Found(NamedTuple):
@@ -51,7 +52,8 @@ def find_heading(grid: Sequence[Sequence[str]], recognises: Recognises) -> Found
             names, below = _qualified(names, row), index + 1
     if at:
         names = _with_turbines(_qualified(names, _spread(rows[at - 1], len(names))), rows[at - 1])
-    return Found(best, Heading(names, units, _facts(rows[:at])), below)
+    timed = [any(_TIME.search(cell[:60]) for cell in row) for row in rows[at + 1 : at + 50] if any(row)]
+    return Found(best, Heading(names, units, _facts(rows[:at]), 4 * sum(timed) < max(len(timed), 1)), below)
 
 
 def _names(row: Sequence[str]) -> list[str]:

@@ -9,7 +9,7 @@ import pyarrow.parquet
 from bearingwatch.models.errors import InputError
 
 from ...strings import as_strings
-from .sources import Source, readable, require_size
+from .sources import Source, readable
 from .table import Heading, Numeric, NumericBuilder, Problems, Rows
 
 
@@ -18,7 +18,7 @@ class Parquet:
     guessed_encoding = False
 
     def __init__(self, source: Source, packed_limit: float) -> None:
-        self._limit = source.limit
+        self._source = source
         with readable():
             where = source.path if source.on_disk else pa.BufferReader(source.whole(packed_limit))
             self._file = pyarrow.parquet.ParquetFile(where)
@@ -26,7 +26,7 @@ class Parquet:
 
     def read(self, keys: Collection[int], numeric: Collection[int]) -> Rows:
         rows = self._file.metadata.num_rows
-        require_size(8 * rows * (len(keys) + len(numeric)), self._limit)
+        self._source.allowance.count(self._source.path, 8 * rows * (len(keys) + len(numeric)))
         with readable():
             return Rows(
                 np.arange(1, rows + 1),

@@ -1,6 +1,7 @@
-"""Finds the files in folders and archives, and refuses those that are too large before reading them."""
+"""Finds the files in folders and archives, and refuses those that are too large."""
 
 import gzip
+import io
 import lzma
 import zipfile
 import zlib
@@ -9,17 +10,17 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import IO, cast
+from typing import IO
 
 import pyarrow as pa
 
 from bearingwatch.models.errors import InputError
 
+from .unpacking import Allowance, CountedGzip, require_size
+
 _SUFFIXES = {".csv", ".tsv", ".txt", ".dat", ".json", ".jsonl", ".ndjson", ".parquet", ".pq"}
 _SUFFIXES |= {".xlsx", ".xlsm", ".xls", ".gz", ".zip"}
 _MAX_MEMBERS = 100_000
-# SCADA packs about tenfold. Far more is one row repeated, which would only fill the memory.
-_MAX_RATIO, _SMALL_BYTES = 300, 100e6
 _PROBE_BYTES = 1 << 23
 
 
@@ -27,8 +28,8 @@ _PROBE_BYTES = 1 << 23
 class Source:
     path: Path  # a member of an archive is shown below the archive
     opener: Callable[[], IO[bytes]]
-    size: int
-    limit: float
+    size: int  # of a gzip file, this is a guess
+    allowance: Allowance
     on_disk: bool = False
 
     @contextmanager
@@ -41,10 +42,12 @@ class Source:
             return file.read(size)
 
     def whole(self, limit: float) -> bytes:
-        require_size(self.size, limit)
-        content = self.start(int(limit) + 1) if not self.on_disk else self.path.read_bytes()
-        require_size(len(content), limit)
-        return content
+        content = bytearray()
+        with self.open() as file:
+            while block := file.read(_PROBE_BYTES):
+                content += block
+                require_size(len(content), limit)
+        return bytes(content)
 
 
 def files_in(path: Path) -> list[Path]:
@@ -64,7 +67,8 @@ def sources_in(path: Path, limit: float) -> Iterator[Source]:
         if not path.is_file():
             raise InputError("this is a pipe or a device; save the data as a file")
         require_size(size, limit)
-        source = Source(path, lambda: path.open("rb"), size, limit, on_disk=True)
+        allowance = Allowance(size, limit)
+        source = Source(path, lambda: path.open("rb"), size, allowance, on_disk=True)
         if not source.start(4).startswith((b"PK\x03\x04", b"PK\x05\x06")):
             yield _unpacked(source)
             return
@@ -72,38 +76,31 @@ def sources_in(path: Path, limit: float) -> Iterator[Source]:
             if is_workbook(archive):
                 yield source
                 return
+            if not {"content.xml", "xl/workbook.bin"}.isdisjoint(archive.namelist()):
+                raise InputError("this is an OpenDocument or a binary Excel file; save it as xlsx or CSV")
             members = [m for m in archive.infolist() if not m.is_dir() and _is_data(Path(m.filename))]
             if not 0 < len(members) <= _MAX_MEMBERS:
                 raise InputError(f"the archive holds {len(members):,} data files, not 1 to {_MAX_MEMBERS:,}")
             if any(member.flag_bits & 1 for member in members):
                 raise InputError("the archive has a password; unpack it first")
+            # Python reads no more of a member than the size that it states.
             require_size(sum(member.file_size for member in members), limit, packed=size)
             for member in sorted(members, key=lambda member: member.filename):
                 inner = path / member.filename.lstrip("/")
-                yield _unpacked(Source(inner, partial(archive.open, member), member.file_size, limit))
+                allowance.count(inner, member.file_size)
+                yield _unpacked(Source(inner, partial(archive.open, member), member.file_size, allowance))
 
 
 def is_workbook(archive: zipfile.ZipFile) -> bool:
     return "xl/workbook.xml" in archive.namelist()
 
 
-def require_size(size: float, limit: float, packed: int | None = None) -> None:
-    if size > limit:
-        raise InputError(
-            f"it holds about {size / 1e9:.3g} GB, and the limit is {limit / 1e9:.3g} GB; "
-            "split it, or raise input.max_file_gb"
-        )
-    if packed and size > max(_SMALL_BYTES, _MAX_RATIO * packed):
-        raise InputError(
-            f"it unpacks to {size // packed:,.0f} times its size, and the limit is {_MAX_RATIO}; "
-            "if it really is data, unpack it first"
-        )
-
-
 @contextmanager
 def readable() -> Iterator[None]:
     try:
         yield
+    except MemoryError:  # Arrow's is one of its exceptions too, and says nothing about the file
+        raise
     except (
         OSError,
         EOFError,
@@ -123,21 +120,11 @@ def _unpacked(source: Source) -> Source:
     # gzip records its size only modulo 4 GB, so the start of the file has to stand for the rest.
     with source.open() as packed:
         ratio = len(gzip.GzipFile(fileobj=packed).read(_PROBE_BYTES)) / packed.tell()
-    size = int(ratio * source.size)
-    require_size(size, source.limit, packed=source.size)
-    return Source(source.path, lambda: cast(IO[bytes], _Gzip(source.opener())), size, source.limit)
 
+    def opener() -> IO[bytes]:
+        return io.BufferedReader(CountedGzip(source.opener(), source.path, source.allowance))
 
-class _Gzip(gzip.GzipFile):
-    """Closes the file below it too."""
-
-    def __init__(self, packed: IO[bytes]) -> None:
-        super().__init__(fileobj=packed, mode="rb")
-        self._packed = packed
-
-    def close(self) -> None:
-        super().close()
-        self._packed.close()
+    return Source(source.path, opener, int(ratio * source.size), source.allowance)
 
 
 def _is_data(name: Path) -> bool:

@@ -112,6 +112,7 @@ class Heading:
     names: list[str]
     units: dict[int, str] = field(default_factory=dict)  # from a row below the names
     facts: dict[str, str] = field(default_factory=dict)  # "key: value" lines above them
+    timeless: bool = False  # hardly any of the first rows holds what could be a date or time
 
 
 class Table(Protocol):

@@ -9,7 +9,7 @@ from typing import IO, AnyStr
 
 from bearingwatch.models.errors import InputError
 
-from .sources import Source, require_size
+from .sources import Source
 from .table import NoData
 
 BLOCK_CHARS = 1 << 22
@@ -65,7 +65,6 @@ class Text:
     def _cut(self, file: IO[AnyStr], skip_lines: int, quote: AnyStr) -> Iterator[AnyStr]:
         for _ in range(skip_lines):
             file.readline()
-        size = 0
         while block := file.read(BLOCK_CHARS):
             rest = file.readline(_MAX_LINE_CHARS)
             if len(rest) == _MAX_LINE_CHARS:
@@ -77,8 +76,6 @@ class Text:
                     block += (rest := file.readline(_MAX_LINE_CHARS))
                     if rest.count(quote) % 2:
                         break
-            size += len(block)
-            require_size(size, self._source.limit)
             yield block
 
     @contextmanager

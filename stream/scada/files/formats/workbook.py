@@ -1,5 +1,6 @@
 """The sheets of an xlsx workbook."""
 
+import copy
 import io
 import re
 import zipfile
@@ -11,11 +12,13 @@ from python_calamine import CalamineError, CalamineWorkbook
 from bearingwatch.models.errors import InputError
 
 from .heading import find_heading
-from .sources import Source, is_workbook, readable, require_size
+from .sources import Source, is_workbook, readable
 from .table import NoData, Numeric, Problems, Recognises, Rows, as_text, text_column
+from .unpacking import require_size
 
 # A sheet is held whole, as one rectangle that reaches to its farthest cell.
 _MAX_CELLS = 50_000_000
+_COLUMN, _ROW = re.compile(rb' r="([A-Z]{1,3})\d'), re.compile(rb'row r="(\d{1,9})"')
 
 
 class Workbook:
@@ -24,11 +27,9 @@ class Workbook:
         with readable(), zipfile.ZipFile(content) as archive:
             if not is_workbook(archive):
                 raise InputError("this is an archive inside an archive; unpack it first")
-            require_size(sum(member.file_size for member in archive.infolist()), limit, source.size)
-            for name in archive.namelist():
-                if name.startswith("xl/worksheets/"):
-                    with archive.open(name) as sheet:
-                        _require_extent(sheet.read(4096).decode(errors="replace"))
+            if any(member.flag_bits & 1 for member in archive.infolist()):
+                raise InputError("the workbook has a password; save it without one")
+            _measure(archive, source, limit)
         content.seek(0)
         try:
             self._book = CalamineWorkbook.from_filelike(content)
@@ -64,11 +65,25 @@ class Sheet:
         )
 
 
-def _require_extent(xml: str) -> None:
-    if corner := re.search(r'dimension ref="\w+:([A-Z]{1,3})(\d{1,9})"', xml):
-        columns = sum((ord(letter) - 64) * 26**place for place, letter in enumerate(reversed(corner[1])))
-        if columns * int(corner[2]) > _MAX_CELLS:
+def _measure(archive: zipfile.ZipFile, source: Source, limit: float) -> None:
+    """Calamine unpacks a member to its end and fills a sheet to its last cell, whatever either states."""
+    size = 0
+    for stated in archive.infolist():
+        if stated.header_offset < 0:
+            raise zipfile.BadZipFile("its directory is damaged")
+        member = copy.copy(stated)
+        member.file_size = 1 << 62
+        column, row, block = b"A", 1, b""
+        with archive.open(member) as file:
+            while more := file.read(1 << 22):
+                size, block = size + len(more), block[-20:] + more
+                require_size(size, limit)
+                source.allowance.count(source.path, size)
+                if member.filename.startswith("xl/worksheets/"):
+                    column = max({column, *_COLUMN.findall(block)}, key=lambda name: (len(name), name))
+                    row = max([row, *map(int, _ROW.findall(block))])
+        if row * sum((letter - 64) * 26**place for place, letter in enumerate(reversed(column))) > _MAX_CELLS:
             raise InputError(
-                f"a sheet reaches to cell {corner[1]}{corner[2]}, and the limit is {_MAX_CELLS:,} cells; "
+                f"a sheet reaches to cell {column.decode()}{row}, and the limit is {_MAX_CELLS:,} cells; "
                 "save it as CSV"
             )
