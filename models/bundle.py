@@ -1,13 +1,17 @@
 """One turbine component's frozen detectors, stored as one safetensors file."""
 
-from collections.abc import Iterable
+import os
+import sys
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import msgspec
 
 from . import format1, tensorfile
 from .detectors import AnyDetector
+from .detectors.thermal import Thermal
 from .errors import InputError
 from .file_names import entry_for, plain_name
 from .prognosis.production import Production
@@ -33,11 +37,57 @@ class Bundle(msgspec.Struct, frozen=True, eq=False):
     def turbine_id(self) -> TurbineId:
         return TurbineId(self.farm, self.turbine)
 
+    @property
+    def card(self) -> "Card":
+        hot_k = max((each.lineage.hot_k for each in self.detectors if isinstance(each, Thermal)), default=0.0)
+        return _card(self, self.version, hot_k)
+
     def sealed(self) -> "Bundle":
         """The same bundle, with its version set from its content."""
         return msgspec.structs.replace(
             self, version=tensorfile.version_of(msgspec.structs.replace(self, version=""))
         )
+
+
+class Card(NamedTuple):
+    """What can be known of a bundle without loading it."""
+
+    turbine_id: TurbineId
+    component: str
+    target: str
+    version: str
+    trained_until_s: int
+    hot_k: float  # see `Lineage`
+    has_production: bool
+
+
+class _LineageHead(msgspec.Struct):
+    hot_k: float = 0.0
+
+
+class _DetectorHead(msgspec.Struct):
+    lineage: _LineageHead = msgspec.field(default_factory=_LineageHead)
+
+
+class _BundleHead(msgspec.Struct):
+    farm: str
+    turbine: str
+    component: str
+    target: str
+    trained_until_s: int
+    detectors: list[_DetectorHead]
+    production: Any = None
+
+
+def read_card(path: Path) -> Card:
+    head, version = tensorfile.peek(path, dict.fromkeys((1, FORMAT_VERSION), _BundleHead), "model bundle")
+    return _card(head, version, max((each.lineage.hot_k for each in head.detectors), default=0.0))
+
+
+def _card(head: Bundle | _BundleHead, version: str, hot_k: float) -> Card:
+    farm, component, target = map(sys.intern, (head.farm, head.component, head.target))
+    turbine, has_production = TurbineId(farm, head.turbine), head.production is not None
+    return Card(turbine, component, target, version, head.trained_until_s, hot_k, has_production)
 
 
 def bundle_path(directory: Path, bundle: Bundle) -> Path:
@@ -73,8 +123,19 @@ def load(path: Path) -> Bundle:
 
 def find(directory: Path) -> list[Path]:
     """The bundle files below a folder. Hidden ones, such as a copy tool's drafts, are passed over."""
-    paths = directory.rglob("*" + SUFFIX)
-    return sorted(p for p in paths if not any(part[0] == "." for part in p.relative_to(directory).parts))
+    return sorted(map(Path, files_below(directory)))
+
+
+def files_below(directory: Path) -> Iterator[str]:
+    """As `find`, in no order, and cheap enough to repeat for a large fleet."""
+    folders = [str(directory)]
+    while folders:
+        with suppress(OSError), os.scandir(folders.pop()) as entries:
+            for entry in (each for each in entries if each.name[0] != "."):
+                if entry.name.endswith(SUFFIX):
+                    yield entry.path.removeprefix(os.curdir + os.sep)
+                elif entry.is_dir(follow_symlinks=False):
+                    folders.append(entry.path)
 
 
 def load_all(directory: Path) -> dict[Path, Bundle]:
@@ -83,15 +144,15 @@ def load_all(directory: Path) -> dict[Path, Bundle]:
     bundles = {path: load(path) for path in find(directory)}
     if not bundles:
         raise InputError(f"{directory}: holds no model bundles (*{SUFFIX}). `bearingwatch train` makes them.")
-    refuse_twins(bundles.items())
+    refuse_twins((path, each.card) for path, each in bundles.items())
     return bundles
 
 
-def refuse_twins(bundles: Iterable[tuple[Path, Bundle]]) -> None:
+def refuse_twins(cards: Iterable[tuple[Path, Card]]) -> None:
     seen: dict[tuple[TurbineId, str], Path] = {}
-    for path, bundle in bundles:
-        first = seen.setdefault((bundle.turbine_id, bundle.component), path)
+    for path, card in cards:
+        first = seen.setdefault((card.turbine_id, card.component), path)
         if first != path:
             raise InputError(
-                f"{first} and {path} both model {bundle.component} of {bundle.turbine_id}. Remove one."
+                f"{first} and {path} both model {card.component} of {card.turbine_id}. Remove one."
             )

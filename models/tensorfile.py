@@ -5,7 +5,8 @@ The version is a hash of the manifest and the tensors, so it also serves as the 
 """
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -25,22 +26,46 @@ def version_of(content: msgspec.Struct) -> str:
     return _digest(*_split(content))
 
 
-def write(path: Path, content: msgspec.Struct, format_version: int) -> None:
-    """A reader sees the old file or the new one, never a part."""
+def as_bytes(content: msgspec.Struct, format_version: int) -> bytes:
     manifest, tensors = _split(content)
     header = {"format": str(format_version), "version": _digest(manifest, tensors), "manifest": manifest}
+    return safetensors.numpy.save(tensors, header)
+
+
+def write(path: Path, content: msgspec.Struct, format_version: int) -> None:
+    """A reader sees the old file or the new one, never a part."""
     with replacing(path) as draft:
-        draft.write_bytes(safetensors.numpy.save(tensors, header))
+        draft.write_bytes(as_bytes(content, format_version))
 
 
 def read(path: Path, kinds: Mapping[int, type[_T]], noun: str) -> tuple[_T, str]:
     """The content and its version. `kinds` are by format, and `noun` is what errors call the file."""
+    with _opened(path, noun) as file:
+        header = file.metadata() or {}
+        tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (not a dict)
+    kind = _kind(path, header, kinds, noun)
+    if _digest(header["manifest"], tensors) != header["version"]:
+        raise InputError(f"{path}: the {noun} is damaged (its content does not match its version)")
+    return _decoded(path, header, kind, tensors, noun)
+
+
+def peek(path: Path, kinds: Mapping[int, type[_T]], noun: str) -> tuple[_T, str]:
+    """As `read`, for kinds that take no array from the manifest. Damage to the tensors goes unseen."""
+    with _opened(path, noun) as file:
+        header = file.metadata() or {}
+    return _decoded(path, header, _kind(path, header, kinds, noun), {}, noun)
+
+
+@contextmanager
+def _opened(path: Path, noun: str) -> Iterator[Any]:
     try:
         with safetensors.safe_open(path, framework="numpy") as file:
-            header = file.metadata() or {}
-            tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (not a dict)
+            yield file
     except (OSError, TypeError, safetensors.SafetensorError) as error:
         raise InputError(f"{path}: not a readable {noun} ({error})") from error
+
+
+def _kind(path: Path, header: Mapping[str, str], kinds: Mapping[int, type[_T]], noun: str) -> type[_T]:
     if not {"format", "version", "manifest"} <= header.keys():
         raise InputError(f"{path}: not a bearingwatch {noun} (it has no manifest)")
     kind = {str(number): kind for number, kind in kinds.items()}.get(header["format"])
@@ -49,8 +74,12 @@ def read(path: Path, kinds: Mapping[int, type[_T]], noun: str) -> tuple[_T, str]
             f"{path}: {noun} format {header['format']}, and this release reads up to {max(kinds)}. "
             "Upgrade bearingwatch."
         )
-    if _digest(header["manifest"], tensors) != header["version"]:
-        raise InputError(f"{path}: the {noun} is damaged (its content does not match its version)")
+    return kind
+
+
+def _decoded(
+    path: Path, header: Mapping[str, str], kind: type[_T], tensors: _Tensors, noun: str
+) -> tuple[_T, str]:
     try:
         content = msgspec.json.decode(header["manifest"], type=kind, dec_hook=lambda _, name: tensors[name])
     except (msgspec.DecodeError, KeyError) as error:

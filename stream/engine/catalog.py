@@ -1,16 +1,15 @@
 """Which turbines have models, and which turbine a sample means."""
 
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 import numpy as np
 
-from bearingwatch.models.bundle import Bundle
+from bearingwatch.models.bundle import Bundle, Card
 from bearingwatch.models.detectors import DETECTORS, Detector
 from bearingwatch.models.detectors.base import Abreast, ManyViews
 from bearingwatch.models.detectors.daily_rule import DailyRule
-from bearingwatch.models.detectors.thermal import Thermal
 from bearingwatch.models.detectors.views import Sighting, ViewSet
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.prognosis.forecaster import Forecaster
@@ -18,7 +17,7 @@ from bearingwatch.models.prognosis.production import Production
 from bearingwatch.models.series.leaps import max_step_k
 from bearingwatch.models.series.signals import Floats, Ints, SignalSet, TurbineId
 
-from ..config import Config
+from ..config import Component, Config
 from .alarms.episodes import Subject
 from .records import Rules
 
@@ -51,12 +50,7 @@ class Model:
 
     @classmethod
     def of(cls, bundle: Bundle, config: Config, signals: SignalSet) -> "Model":
-        component = config.components.get(bundle.component)
-        if component is None or component.target != bundle.target:
-            raise InputError(
-                f"the model of {bundle.turbine_id} is for the component {bundle.component} with the target "
-                f"{bundle.target}, which [components] does not have. Pass the config that trained it."
-            )
+        component = component_of(bundle.card, config)
         scorers, rules = [], {}
         for detector in sorted(bundle.detectors, key=lambda each: list(DETECTORS).index(each.name)):
             many = cast(ManyViews, detector) if hasattr(detector, "sight") else None
@@ -70,6 +64,16 @@ class Model:
         return cls(bundle, component.limit_c, target, tuple(scorers), rules, watched, layout)
 
 
+def component_of(card: Card, config: Config) -> Component:
+    component = config.components.get(card.component)
+    if component is None or component.target != card.target:
+        raise InputError(
+            f"the model of {card.turbine_id} is for the component {card.component} with the target "
+            f"{card.target}, which [components] does not have. Pass the config that trained it."
+        )
+    return component
+
+
 _LAYOUTS: dict[Hashable, int] = {}
 
 
@@ -81,58 +85,119 @@ def _layout(component: str, scorers: Sequence[Scorer]) -> int | None:
     return _LAYOUTS.setdefault(key, len(_LAYOUTS) + 1)
 
 
+@dataclass(slots=True)
+class Filed:
+    """A model that is known by its card, whether or not it is in memory."""
+
+    card: Card
+    model: Model | None
+
+    def fetch(self) -> Model | None:
+        """None if it cannot be had. A driver that loads models on demand overrides this."""
+        return self.model
+
+    def release(self) -> None:
+        """Nothing needs it now."""
+
+
+class Models(Mapping[TurbineId, list[Model]]):
+    """Each turbine's models, which are fetched when they are first asked for."""
+
+    def __init__(self, filed: Mapping[TurbineId, Sequence[Filed]]) -> None:
+        self._filed, self._fetched = filed, dict[TurbineId, list[Model]]()
+
+    def __getitem__(self, turbine: TurbineId) -> list[Model]:
+        if (models := self._fetched.get(turbine)) is None:
+            models = self._fetched[turbine] = [m for each in self._filed[turbine] if (m := each.fetch())]
+        return models
+
+    def __contains__(self, turbine: object) -> bool:
+        return turbine in self._filed
+
+    def __iter__(self) -> Iterator[TurbineId]:
+        return iter(self._filed)
+
+    def __len__(self) -> int:
+        return len(self._filed)
+
+    def release(self, turbines: Iterable[TurbineId]) -> None:
+        for turbine in turbines:
+            self._fetched.pop(turbine, None)
+            for each in self._filed.get(turbine, ()):
+                each.release()
+
+
 class Catalog:
     def __init__(
-        self, bundles: Iterable[Bundle], config: Config, forecasters: Iterable[Forecaster] = ()
+        self, bundles: Iterable[Bundle | Filed], config: Config, forecasters: Iterable[Forecaster] = ()
     ) -> None:
         self.config = config
         self.forecasters = {forecaster.component: forecaster for forecaster in forecasters}
         self.signals = config.signals()
         self.max_steps_k = np.array([max_step_k(name) for name in self.signals.names])
-        self.models: dict[TurbineId, list[Model]] = {}
+        self._filed: dict[TurbineId, list[Filed]] = {}
+        self.models = Models(self._filed)
         self.rosters: dict[str, set[str]] = {}
         self._by_name: dict[str, list[TurbineId]] = {}
-        for bundle in sorted(bundles, key=lambda bundle: (bundle.turbine_id, bundle.component)):
-            self.enrol(bundle.turbine_id).append(Model.of(bundle, config, self.signals))
+        filed = (
+            each if isinstance(each, Filed) else Filed(each.card, Model.of(each, config, self.signals))
+            for each in bundles
+        )
+        for each in sorted(filed, key=lambda each: each.card[:2]):
+            self.enrol(each.card.turbine_id).append(each)
         if len(self.models) > MAX_TURBINES:
             raise InputError(f"{len(self.models):,} turbines have models; the limit is {MAX_TURBINES:,}")
 
-    def enrol(self, turbine: TurbineId) -> list[Model]:
-        """Make the turbine known. Returns its models."""
-        if turbine not in self.models:
+    def enrol(self, turbine: TurbineId) -> list[Filed]:
+        """Make the turbine known."""
+        if turbine not in self._filed:
             self.rosters.setdefault(turbine.farm, set()).add(turbine.turbine)
             self._by_name.setdefault(turbine.turbine, []).append(turbine)
-        return self.models.setdefault(turbine, [])
+        return self._filed.setdefault(turbine, [])
+
+    def cards(self, turbine: TurbineId) -> list[Card]:
+        """This loads nothing."""
+        return [each.card for each in self._filed.get(turbine, ())]
+
+    @property
+    def model_count(self) -> int:
+        return sum(map(len, self._filed.values()))
 
     def notes(self) -> Iterator[str]:
         """What whoever runs these models should know."""
-        known = {name for each in self.models for name in (each.turbine, f"{each.farm}/{each.turbine}")}
+        unused = set(self.config.assets)
+        for each in self.models if unused else ():
+            unused -= {each.turbine, f"{each.farm}/{each.turbine}"}
         # A misspelt turbine's tickets would lack their keys.
-        if unused := sorted(self.config.assets.keys() - known):
-            yield f"[assets] names turbines that have no model: {', '.join(unused[:10])}"
-        for bundle in (model.bundle for models in self.models.values() for model in models):
-            for each in bundle.detectors:
-                if isinstance(each, Thermal) and each.lineage.hot_k:
-                    yield (
-                        f"{bundle.turbine_id} {bundle.component} ran {each.lineage.hot_k:g} K warmer than "
-                        "its neighbours throughout its training, so only a further rise will alarm"
-                    )
+        if unused:
+            yield f"[assets] names turbines that have no model: {', '.join(sorted(unused)[:10])}"
+        for card in (card for turbine in self.models for card in self.cards(turbine) if card.hot_k):
+            yield (
+                f"{card.turbine_id} {card.component} ran {card.hot_k:g} K warmer than "
+                "its neighbours throughout its training, so only a further rise will alarm"
+            )
+
+    def card(self, turbine: TurbineId, component: str) -> Card:
+        for card in self.cards(turbine):
+            if card.component == component:
+                return card
+        raise _no_model(turbine, component)
 
     def model(self, turbine: TurbineId, component: str) -> Model:
         for model in self.models[turbine]:
             if model.bundle.component == component:
                 return model
-        raise UnknownTurbine(f"turbine {turbine.turbine!r} has no model of the component {component[:64]!r}")
+        raise _no_model(turbine, component)
 
     def trained_until_s(self, turbine: TurbineId, component: str) -> int:
-        bundles = (each.bundle for each in self.models.get(turbine, ()))
-        return max((each.trained_until_s for each in bundles if each.component == component), default=0)
+        cards = self.cards(turbine)
+        return max((each.trained_until_s for each in cards if each.component == component), default=0)
 
     def production(self, turbine: TurbineId) -> Production | None:
         """Through the year. A turbine that was trained on less than one takes a neighbour's."""
         for name in (turbine.turbine, *sorted(self.rosters.get(turbine.farm, ()))):
-            for model in self.models.get(TurbineId(turbine.farm, name), ()):
-                if model.bundle.production:
+            for each in self._filed.get(TurbineId(turbine.farm, name), ()):
+                if each.card.has_production and (model := each.fetch()):
                     return model.bundle.production
         return None
 
@@ -156,3 +221,7 @@ class Catalog:
             f"turbine {turbine!r} has a model in farm {farms} but not in {farm!r}; "
             "train with input.farm set to the farm's name"
         )
+
+
+def _no_model(turbine: TurbineId, component: str) -> UnknownTurbine:
+    return UnknownTurbine(f"turbine {turbine.turbine!r} has no model of the component {component[:64]!r}")

@@ -2,33 +2,52 @@
 
 import socket
 import sys
+import zlib
+from collections.abc import Callable, Iterable
 from http import HTTPStatus
-from http.server import ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from typing import Any
 from urllib.parse import urlsplit
 
-from prometheus_client import CollectorRegistry, MetricsHandler
-
 from bearingwatch.models.errors import InputError
 
+from .exposition import CONTENT_TYPE
 from .health import Health
 
 
-def listen(host: str, port: int, registry: CollectorRegistry, health: Health) -> ThreadingHTTPServer:
+def listen(
+    host: str, port: int, scrape: Callable[[], Iterable[bytes]], health: Health
+) -> ThreadingHTTPServer:
     checks = {"/healthz": health.not_healthy, "/readyz": health.not_ready}
 
-    class Handler(MetricsHandler):
+    class Handler(BaseHTTPRequestHandler):
         timeout = 30
 
         def do_GET(self) -> None:
             path = urlsplit(self.path).path
             if path == "/metrics":
-                super().do_GET()
+                self._send_metrics(scrape())
             elif path in checks:
                 problem = checks[path]()
                 self._answer(HTTPStatus.SERVICE_UNAVAILABLE if problem else HTTPStatus.OK, problem or "ok")
             else:
                 self._answer(HTTPStatus.NOT_FOUND, "try /metrics, /healthz or /readyz")
+
+        def log_message(self, format: str, *args: Any) -> None:
+            """Requests are not logged."""
+
+        def _send_metrics(self, parts: Iterable[bytes]) -> None:
+            accepted = self.headers.get("Accept-Encoding", "").replace(";", ",").split(",")
+            packer = zlib.compressobj(1, wbits=31) if "gzip" in map(str.strip, accepted) else None
+            self.send_response(HTTPStatus.OK)
+            self.send_header("Content-Type", CONTENT_TYPE)
+            if packer:
+                self.send_header("Content-Encoding", "gzip")
+            self.end_headers()
+            for part in parts:
+                self.wfile.write(packer.compress(part) if packer else part)
+            if packer:
+                self.wfile.write(packer.flush())
 
         def _answer(self, status: HTTPStatus, text: str) -> None:
             self.send_response(status)
@@ -43,7 +62,6 @@ def listen(host: str, port: int, registry: CollectorRegistry, health: Health) ->
             if not isinstance(sys.exception(), ConnectionError):
                 super().handle_error(request, client_address)
 
-    Handler.registry = registry
     try:
         return Server((host, port), Handler)
     except OSError as error:

@@ -1,22 +1,27 @@
 """The worker's models, kept up to date with their folder."""
 
 import logging
+import os
+import time
 from collections.abc import Callable, Container
+from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 from bearingwatch.models import bundle
-from bearingwatch.models.bundle import Bundle
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.prognosis import forecaster
 from bearingwatch.models.prognosis.forecaster import Forecaster
 from bearingwatch.models.series.signals import TurbineId
 
 from ..config import Config
-from ..engine.catalog import Catalog, Model
+from ..engine.catalog import Catalog, Filed, Model, component_of
 from ..scada.messages.decoder import SampleDecoder
 
 log = logging.getLogger(__name__)
+
+# Looking through the folder may take one part in so many of the worker's time.
+_SCAN_SHARE = 100
 
 
 class _Stamp(NamedTuple):
@@ -25,18 +30,48 @@ class _Stamp(NamedTuple):
     changed_ns: int
 
 
-class ModelFolder:
-    """A broken file costs its own model alone. One that is in use stays so until the worker restarts."""
+@dataclass(slots=True)
+class _OnDisk(Filed):
+    path: str
+    folder: "ModelFolder"
+    is_broken: bool = False
 
-    def __init__(self, directory: Path, config: Config, complain: Callable[[str], None]) -> None:
+    def fetch(self) -> Model | None:
+        if self.model is None and not self.is_broken:
+            try:
+                model = self.folder.open(self.path)
+                if (card := model.bundle.card)[:2] != self.card[:2]:
+                    raise InputError(f"{self.path}: it now models {card.component} of {card.turbine_id}")
+            except InputError as error:
+                self.is_broken = True
+                self.folder.refuse(self.path, error)
+            else:
+                self.model = model
+                if card != self.card:
+                    self.card = card
+        return self.model
+
+    def release(self) -> None:
+        self.model = None
+
+
+class ModelFolder:
+    """A broken file costs its own model alone. One that is in use stays so until it is released.
+
+    With `on_demand` only the files' headers are read, and each model is loaded when it is first needed.
+    """
+
+    def __init__(
+        self, directory: Path, config: Config, complain: Callable[[str], None], *, on_demand: bool = False
+    ) -> None:
         self._directory, self._config, self._complain = directory, config, complain
-        self._signals = config.signals()
-        self._stamps: dict[Path, _Stamp] = {}
-        self._bundles: dict[tuple[TurbineId, str], tuple[Path, Bundle]] = {}
-        self._forecasters: dict[Path, Forecaster] = {}
+        self._signals, self._on_demand, self._scan_s = config.signals(), on_demand, 0.0
+        self._stamps: dict[str, _Stamp] = {}
+        self._filed: dict[tuple[TurbineId, str], _OnDisk] = {}
+        self._forecasters: dict[str, Forecaster] = {}
         self.refused: dict[Path, str] = {}  # with the reasons
         self._load()
-        if not self._bundles:
+        if not self._filed:
             if not bundle.find(directory):
                 bundle.load_all(directory)  # says what is wrong with the folder
             raise InputError(
@@ -46,10 +81,17 @@ class ModelFolder:
             complain(f"bundle refused, so what it models is NOT WATCHED: {reason}")
         self.decoder = self._new_decoder()
 
+    @property
+    def pause_s(self) -> float:
+        """Until the next `refresh`."""
+        return max(self._config.worker.reload_interval, _SCAN_SHARE * self._scan_s)
+
     def refresh(self) -> None:
         """Load what has changed. The new models take effect together, between two chunks."""
-        before = self.refused
-        if news := self._load():
+        before, broken = self.refused, [key for key, each in self._filed.items() if each.is_broken]
+        for key in broken:
+            self._stamps.pop(self._filed.pop(key).path, None)
+        if (news := self._load()) or broken:
             self.decoder = self._new_decoder()
         for text in news:
             log.info("%s", text)
@@ -57,43 +99,59 @@ class ModelFolder:
             if before.get(path) != reason:
                 self._complain(f"bundle refused, and any model in use stays: {reason}")
 
+    def open(self, path: str) -> Model:
+        return Model.of(bundle.load(Path(path)), self._config, self._signals)
+
+    def refuse(self, path: str, error: InputError) -> None:
+        """A file that failed when its model was needed."""
+        self.refused = self.refused | {Path(path): _reason(path, error)}
+        self._complain(f"bundle refused, so what it models is NOT WATCHED: {_reason(path, error)}")
+
     def _load(self) -> list[str]:
         """Returns what has changed."""
-        stamps, refused, news = self._scan(), {}, []
+        stamps, retried, refused, news = self._scan(), set(map(str, self.refused)), {}, []
+        due = [path for path, stamp in stamps.items() if self._stamps.get(path) != stamp or path in retried]
         # Of two files for one bearing, the older is the one that a worker had before the other came.
-        for path, stamp in sorted(stamps.items(), key=lambda pair: pair[1].changed_ns):
-            if self._stamps.get(path) != stamp or path in self.refused:
-                try:
-                    news += self._take(path, stamps)
-                except InputError as error:
-                    refused[path] = str(error) if str(path) in str(error) else f"{path}: {error}"
+        for path in sorted(due, key=lambda path: (stamps[path].changed_ns, path)):
+            try:
+                news += self._take(path, stamps, whole=path in retried or not self._on_demand)
+            except InputError as error:
+                refused[Path(path)] = _reason(path, error)
         self._stamps, self.refused = stamps, refused
         return news
 
-    def _take(self, path: Path, present: Container[Path]) -> list[str]:
-        if path.suffix == forecaster.SUFFIX:
-            found = self._forecasters[path] = forecaster.load(path)
+    def _take(self, path: str, present: Container[str], *, whole: bool) -> list[str]:
+        if path.endswith(forecaster.SUFFIX):
+            found = self._forecasters[path] = forecaster.load(Path(path))
             return [f"{found.component}: forecasts now by {found.method}, version {found.version}"]
-        new = bundle.load(path)
-        Model.of(new, self._config, self._signals)
-        old = self._bundles.get((new.turbine_id, new.component))
-        if old and old[0] in present:
-            bundle.refuse_twins([old, (path, new)])
-        self._bundles[new.turbine_id, new.component] = path, new
-        if old and old[1].version == new.version:
+        card, model = bundle.read_card(Path(path)), None
+        component_of(card, self._config)
+        # A model in use gives way only to one that is known to be sound.
+        if whole or ((old := self._filed.get(card[:2])) and old.model):
+            model = self.open(path)
+            card = model.bundle.card
+        if (old := self._filed.get(card[:2])) and old.path in present:
+            bundle.refuse_twins([(Path(old.path), old.card), (Path(path), card)])
+        if old and old.card.version == card.version:
+            old.path = path
             return []
-        return [f"{str(new.turbine_id)!r} {new.component}: now on model version {new.version}"]
+        self._filed[card[:2]] = _OnDisk(card, model, path, self)
+        return [f"{str(card.turbine_id)!r} {card.component}: now on model version {card.version}"]
 
     def _new_decoder(self) -> SampleDecoder:
-        bundles = (loaded for _, loaded in self._bundles.values())
-        return SampleDecoder(Catalog(bundles, self._config, self._forecasters.values()))
+        return SampleDecoder(Catalog(self._filed.values(), self._config, self._forecasters.values()))
 
-    def _scan(self) -> dict[Path, _Stamp]:
-        stamps = {}
-        for path in bundle.find(self._directory) + forecaster.find(self._directory):
+    def _scan(self) -> dict[str, _Stamp]:
+        stamps, began = {}, time.thread_time()
+        for path in (*bundle.files_below(self._directory), *map(str, forecaster.find(self._directory))):
             try:
-                status = path.stat()
+                status = os.stat(path)  # noqa: PTH116 (a Path costs more than the call)
                 stamps[path] = _Stamp(status.st_ino, status.st_size, status.st_mtime_ns)
             except OSError:  # a link that leads nowhere, which loading will report
                 stamps[path] = _Stamp(0, 0, 0)
+        self._scan_s = time.thread_time() - began
         return stamps
+
+
+def _reason(path: str, error: InputError) -> str:
+    return str(error) if str(Path(path)) in str(error) else f"{path}: {error}"

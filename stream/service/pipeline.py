@@ -157,6 +157,8 @@ class Pipeline:
         """Start from what Redis holds: after an assignment, an outage or a lost race."""
         key = PartitionKey(self._roles[chunk.topic], chunk.partition)
         snapshot = await self._store.load(key)
+        if snapshot.is_mixed:
+            raise Fenced
         replaced = snapshot.source not in (None, self._topics[key.role].identity)
         offset = 0 if replaced else snapshot.offset or 0
         progress.loaded(offset)
@@ -266,7 +268,9 @@ class Pipeline:
         assigned = self.driver.owned()
         if assigned is not None and time.monotonic() - self._reported_at > 2 * HEARTBEAT_S:
             self._reported_at = time.monotonic()
-            self._partitions = {tp: p for tp, p in self._partitions.items() if tp in assigned}
+            for tp in self._partitions.keys() - assigned:
+                if isinstance(table := self._partitions.pop(tp).table, TurbineTable):
+                    self._models.decoder.catalog.models.release(table.states)
             for tp in self._progress.keys() - assigned:
                 del self._progress[tp]
             done = {tp: progress.done for tp, progress in self._progress.items() if progress.done is not None}

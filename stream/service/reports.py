@@ -40,7 +40,7 @@ def decode_report(raw: bytes | None, catalog: Catalog, latest_s: float) -> Maint
     try:
         turbine = catalog.resolve(report.farm, report.turbine[:200])
         if report.kind != "retired":
-            catalog.model(turbine, report.component)
+            catalog.card(turbine, report.component)
     except UnknownTurbine as reason:
         # Its files may have been deleted before it was retired.
         if report.kind != "retired" or not report.farm:

@@ -30,6 +30,7 @@ class Snapshot:
     source: str | None
     counts: dict[str, int]
     rows: dict[bytes, bytes]
+    is_mixed: bool = False  # it was written to while it was read, so some rows may be newer than `offset`
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,8 +54,14 @@ class Store:
         self._namespace = namespace
 
     async def load(self, partition: PartitionKey) -> Snapshot:
-        found = await self._redis.eval(_READ, 2, self._key(partition, "meta"), self._key(partition, "tables"))
-        raw_meta, rows = (dict(zip(flat[::2], flat[1::2], strict=True)) for flat in found)
+        """In parts, as Redis serves nobody else while it reads."""
+        keys, rows = [self._key(partition, name) for name in ("meta", "tables")], dict[bytes, bytes]()
+        cursor, metas = b"0", list[list[bytes]]()
+        while not metas or cursor != b"0":
+            flat_meta, (cursor, flat) = await self._redis.eval(_READ, 2, *keys, cursor)
+            metas.append(flat_meta)
+            rows.update(zip(flat[::2], flat[1::2], strict=True))
+        raw_meta = dict(zip(metas[0][::2], metas[0][1::2], strict=True))
         meta = {key.decode(): value.decode() for key, value in raw_meta.items()}
         if meta.get("format", "1") not in map(str, range(1, FORMAT_VERSION + 1)):
             raise InputError(
@@ -64,7 +71,8 @@ class Store:
         if bool(meta) != bool(rows) and (rows or meta.get("count:samples_accepted")):
             raise self._evicted(partition)
         counts = {key.removeprefix("count:"): int(n) for key, n in meta.items() if key.startswith("count:")}
-        return Snapshot(int(meta["offset"]) if meta else None, meta.get("source"), counts, rows)
+        offset, is_mixed = int(meta["offset"]) if meta else None, metas.count(metas[0]) < len(metas)
+        return Snapshot(offset, meta.get("source"), counts, rows, is_mixed)
 
     async def settled(self, partition: PartitionKey) -> tuple[int | None, bool]:
         """The stored offset, and whether all that came of the messages before it is in Kafka."""

@@ -36,13 +36,17 @@ from .store import PartitionKey, Snapshot, Store
 FORWARDED_HEADER = "bearingwatch-forwarded-from"
 # The live feed waits for previews, so no more are begun after this long.
 _PREVIEWS_S = 0.2
+# A batch stores a row for each of its turbines, and Redis serves nobody else meanwhile.
+_MOST_TURBINES = 1024
+# With fewer samples than this for each turbine, it is cheaper to take them one by one, abreast.
+_WORTH_A_STEP = 8
 
 
 @dataclass(slots=True)
 class _Work:
     records: Sequence[Record]
     catalog: Catalog
-    changes: Changes = field(default_factory=Changes)
+    changes: Changes
     refusals: list[tuple[int, Refused]] = field(default_factory=list)  # with their messages' positions
     onward: defaultdict[str, list[FarmInput]] = field(default_factory=lambda: defaultdict(list))  # by farm
 
@@ -58,14 +62,21 @@ class TurbineTable:
         self._reminders = Reminders(self.states, stale, time.monotonic())
 
     async def process(self, records: Sequence[Record], decoder: SampleDecoder) -> Changes:
-        work, chunk = _Work(records, decoder.catalog), sort(records, decoder)
+        is_round = len(self.states) > max(_MOST_TURBINES, len(records) // _WORTH_A_STEP)
+        taken = records[:_MOST_TURBINES] if is_round else records
+        work, chunk = (
+            _Work(taken, decoder.catalog, Changes(left=len(records) - len(taken))),
+            sort(taken, decoder),
+        )
         if strangers := [name for name in chunk.posts if name not in self._homes]:
             homes = await self._store.claim_homes((rows.row_key(*ids) for ids in strangers), self._key.number)
             self._homes.update(zip(strangers, homes, strict=True))
         own = self._keep_own(work, chunk)
-        taken = self._deliver_abreast(work, own)
         for name, post in own.items():
-            if name not in taken:
+            _refuse_unloadable(work, name, post)
+        done = self._deliver_abreast(work, own)
+        for name, post in own.items():
+            if name not in done:
                 await self._deliver(work, name, post)
 
         for farm, messages in work.onward.items():
@@ -90,7 +101,7 @@ class TurbineTable:
             state, until_day = self.states[name], today if silent else NEVER
             if silent and state.clock_s // DAY_S >= today:
                 self._reminders.heard(name, False, time.monotonic())  # to ask again, once its day is over
-            if name in catalog.models and has_preview(catalog, state, until_day):
+            if has_preview(catalog, state, until_day) and catalog.models.get(name):
                 conform(catalog, draft := unpack(pack(state), TurbineState))
                 await self._fetch(name, draft, turbine.shelf_keys(catalog, name, draft, None))
                 days = preview(catalog, name, draft, until_day)
@@ -191,6 +202,22 @@ class TurbineTable:
         )
         state.archive.shelf |= found
         return found
+
+
+def _refuse_unloadable(work: _Work, name: TurbineId, post: Post) -> None:
+    """A bundle's damage may show only now, as it is loaded. Its turbine can still be retired."""
+    catalog = work.catalog
+    if name not in catalog.models or len(catalog.models[name]) == len(catalog.cards(name)):
+        return
+    loaded, kept = [model.bundle.component for model in catalog.models[name]], []
+    why = Refused("unknown_turbine", f"a bundle of {name} cannot be loaded; the worker's log says why", name)
+    for parcel in post.parcels:
+        report = parcel.report
+        if report.kind == "retired" or report.component in loaded if report else loaded:
+            kept.append(parcel)
+        else:
+            work.refusals += [(position, why) for position in parcel.positions]
+    post.parcels = kept
 
 
 def _was_forwarded(record: Record) -> bool:

@@ -9,6 +9,7 @@ import signal
 import threading
 import time
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import NoReturn
 
@@ -23,7 +24,7 @@ from .clients.redis import open_redis
 from .clients.rights import NEEDS
 from .endpoints import listen
 from .health import Health
-from .metrics import TableCollector
+from .metrics import scrape
 from .model_folder import ModelFolder
 from .pipeline import Pipeline
 from .store import Store
@@ -38,7 +39,7 @@ _LEAVE_TIMEOUT_S = 5
 def run_worker(config: Config, directory: Path) -> NoReturn:
     """Exits 0 on SIGTERM or SIGINT, 2 on bad settings or state, and 1 on anything else."""
     _log_to_stderr()
-    models = ModelFolder(directory, config, log.error)
+    models = ModelFolder(directory, config, log.error, on_demand=True)
     for note in models.decoder.catalog.notes():
         log.warning("%s", note)
     topics = _usable_topics(config)
@@ -78,15 +79,15 @@ async def _serve(config: Config, models: ModelFolder, topics: dict[str, TopicInf
     ProcessCollector(registry=registry)
     pipeline = Pipeline(config, topics, store, models, Telemetry(registry), await answering(config.kafka))
     health = Health(pipeline, config.worker.stall_timeout)
-    registry.register(TableCollector(pipeline, models, health))
-    server = listen(config.worker.metrics_host, config.worker.metrics_port, registry, health)
+    page = partial(scrape, registry, pipeline, models, health)
+    server = listen(config.worker.metrics_host, config.worker.metrics_port, page, health)
     for background in (server.serve_forever, health.watch):
         threading.Thread(target=background, daemon=True).start()
     log.info(
         "watching %d turbines on %s; metrics at http://%s:%d/metrics",
         *(len(models.decoder.catalog.models), topics["samples"].name, *server.server_address[:2]),
     )
-    status = await _until_stopped(pipeline, models, config)
+    status = await _until_stopped(pipeline, models)
     with suppress(Exception):
         await asyncio.wait_for(pipeline.driver.leave(), _LEAVE_TIMEOUT_S)
     # Every batch is stored whole or not at all, so there is nothing to flush, and Faust's own shutdown
@@ -94,14 +95,14 @@ async def _serve(config: Config, models: ModelFolder, topics: dict[str, TopicInf
     os._exit(status)
 
 
-async def _until_stopped(pipeline: Pipeline, models: ModelFolder, config: Config) -> int:
+async def _until_stopped(pipeline: Pipeline, models: ModelFolder) -> int:
     signalled = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, signalled.set)
 
     async def reload_models() -> None:
         while True:
-            await asyncio.sleep(config.worker.reload_interval)
+            await asyncio.sleep(models.pause_s)
             await asyncio.to_thread(models.refresh)
 
     tasks = [asyncio.create_task(work) for work in (signalled.wait(), pipeline.driver.run(), reload_models())]

@@ -5,10 +5,10 @@ how far scoring had come, so scoring can start again from shortly before any rea
 on a shelf, of which a driver need only provide the part that a step is going to read.
 """
 
-import zlib
 from bisect import bisect_left, bisect_right
 from collections.abc import Iterable
 
+import cramjam
 import msgspec
 import numpy as np
 
@@ -105,7 +105,7 @@ class Archive(msgspec.Struct):
         """The last opening that is not after `tick`. The later ones no longer hold."""
         start = self.opening_before(tick)
         self.keep_openings(NEVER, start)
-        return zlib.decompress(self.shelf[opening_key(start)])
+        return _expanded(self.shelf[opening_key(start)])
 
     def keep_openings(self, first: int, last: int) -> None:
         for tick in [tick for tick in self.openings if not first <= tick <= last]:
@@ -140,11 +140,15 @@ def _sealed(rows: Ticked) -> bytes:
 
 
 def _compressed(packed: bytes) -> bytes:
-    return zlib.compress(packed, 1, 12)
+    return bytes(cramjam.zstd.compress(packed, 1))
+
+
+def _expanded(compressed: bytes) -> bytes:
+    return bytes(cramjam.zstd.decompress(compressed))
 
 
 def _unsealed(page: bytes) -> Ticked:
-    first, planes = unpack(zlib.decompress(page), tuple[int, np.ndarray])
+    first, planes = unpack(_expanded(page), tuple[int, np.ndarray])
     cells = np.ascontiguousarray(planes.T).view("<f8" if len(planes) == 8 else "<i4")[..., 0]
     if len(planes) < 8:
         cells = cells.cumsum(axis=0)

@@ -1,13 +1,21 @@
+import asyncio
+import json
 import os
 import shutil
+from pathlib import Path
+from types import SimpleNamespace
 
+import msgspec
 import pytest
+from aiokafka import ConsumerRecord
 
 from bearingwatch.models import bundle
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.prognosis import forecaster
 from bearingwatch.stream.config import MAIN_BEARING, Component, Config
 from bearingwatch.stream.service.model_folder import ModelFolder
+from bearingwatch.stream.service.store import PartitionKey, Snapshot
+from bearingwatch.stream.service.turbine_table import TurbineTable
 
 
 @pytest.fixture
@@ -37,3 +45,70 @@ def test_a_folder_with_nothing_usable_is_an_error(models, tmp_path):
         ModelFolder(models, other, print)
     with pytest.raises(InputError, match="no such models folder"):
         ModelFolder(tmp_path / "absent", Config(), print)
+
+
+@pytest.fixture
+def opened(monkeypatch):
+    paths, load = [], bundle.load
+    monkeypatch.setattr(bundle, "load", lambda path: paths.append(path) or load(path))
+    return paths
+
+
+def test_on_demand_a_model_is_loaded_once_when_it_is_needed_and_again_after_its_release(models, opened):
+    catalog = ModelFolder(models, Config(), print, on_demand=True).decoder.catalog
+    first, *_ = catalog.models
+    assert (len(catalog.models), catalog.model_count, list(catalog.notes())) == (4, 4, [])
+    assert catalog.trained_until_s(first, MAIN_BEARING) and first in catalog.models
+    assert opened == []
+    assert catalog.models[first][0].bundle.card == catalog.card(first, MAIN_BEARING)
+    assert catalog.models[first] and opened == bundle.find(models)[:1]
+    catalog.models.release([first])
+    assert catalog.models[first] and len(opened) == 2
+
+
+def test_a_card_is_what_the_whole_bundle_says(models):
+    released = bundle.find(Path(__file__).parents[2] / "formats")
+    assert released
+    for path in [*bundle.find(models), *released]:
+        assert bundle.read_card(path) == bundle.load(path).card
+
+
+def damage(path):
+    sound = path.read_bytes()
+    path.write_bytes(sound[:-3] + b"bad")
+    return sound
+
+
+def test_damage_that_shows_on_demand_is_loud_loses_no_sample_and_can_be_mended(models):
+    path, said = bundle.find(models)[0], []
+    sound, name = damage(path), bundle.read_card(path).turbine_id
+    folder = ModelFolder(models, Config(), said.append, on_demand=True)
+
+    async def claim_homes(turbines, number):
+        return [number for _ in turbines]
+
+    def process():
+        sample = {"turbine": name.turbine, "time": "2024-01-01T00:00:00Z", "main_bearing_temp": 30}
+        record = ConsumerRecord("samples", 0, 0, 0, 0, None, json.dumps(sample).encode(), None, 0, 0, ())
+        empty, store = Snapshot(None, None, {}, {}), SimpleNamespace(claim_homes=claim_homes)
+        table = TurbineTable(PartitionKey("samples", 0), empty, store, 1)
+        return +asyncio.run(table.process([record], folder.decoder)).counts
+
+    for _ in range(3):
+        assert process() == {"dead_letters:unknown_turbine": 1}
+        assert list(folder.refused) == [path]
+        folder.refresh()
+    assert len(said) == 1 and "NOT WATCHED" in said[0] and "damaged" in said[0]
+    path.write_bytes(sound)
+    folder.refresh()
+    assert (process(), folder.refused) == ({"samples_accepted": 1}, {})
+
+
+def test_a_model_in_use_outlasts_damage_to_its_file(models):
+    folder, path = ModelFolder(models, Config(), print, on_demand=True), bundle.find(models)[0]
+    name = bundle.read_card(path).turbine_id
+    in_use = folder.decoder.catalog.models[name]
+    bundle.save(msgspec.structs.replace(in_use[0].bundle, training_days=1.0), models)
+    damage(path)
+    folder.refresh()
+    assert list(folder.refused) == [path] and folder.decoder.catalog.models[name] == in_use

@@ -6,6 +6,7 @@ from types import SimpleNamespace
 
 import pytest
 
+from bearingwatch.models.series.signals import TurbineId
 from bearingwatch.stream.engine.records import FieldReport
 from bearingwatch.stream.events import Maintenance
 from tests.support.bench import BEARING, NACELLE, Bench, fault
@@ -138,10 +139,10 @@ class TestReplacement:
     def test_one_from_within_the_training_data_resets_nothing(self):
         bench = Bench()
         bench.run(2, 6)
-        bundle = SimpleNamespace(
-            component="main_bearing", trained_until_s=(bench.day + 1) * 86_400, production=None
+        card = SimpleNamespace(
+            component="main_bearing", trained_until_s=(bench.day + 1) * 86_400, has_production=False
         )
-        bench.catalog.models["farm", "T1"] = [SimpleNamespace(bundle=bundle)]
+        bench.catalog.enrol(TurbineId("farm", "T1")).append(SimpleNamespace(card=card))
         assert bench.report("bearing_replaced") + bench.run(1, 6) == [TICKET]
 
     def test_one_from_before_the_fault_is_old_news(self, bench):
