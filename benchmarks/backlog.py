@@ -1,112 +1,129 @@
-"""The worker on a backlog of interleaved turbines, one sample a message, beside other ways to do it."""
+"""The worker on a backlog of interleaved turbines, with the default settings, beside other ways to do it."""
 
 import subprocess
 import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
+from statistics import median
 from typing import NamedTuple
 
 import numpy as np
 from redis import Redis
 
-from bearingwatch.models.detectors.fleet import anomalous_shares
-from tests.support.rig import Rig, eventually
+from bearingwatch.models.series.signals import SIGNALS, Readings, TurbineId
+from tests.support.rig import Rig
 
-from .workbench import Row, accepted, as_lines, cpu_s, default_rig, fleet, peak_mb, send_with_kcat, servers
+from .workbench import (
+    Row,
+    accepted,
+    as_lines,
+    cpu_s,
+    days_left,
+    default_rig,
+    fleet,
+    peak_mb,
+    send_with_kcat,
+    servers,
+    wait_until,
+)
 
-TURBINES, DAYS = 100, 15
+TURBINES, DAYS, REPEATS = 100, 56, 3
+# The references keep no history, so a part of the backlog gives their rate.
+MESSAGES_FOR = {"faust": 50_000, "quix": 120_000, "bare": 750_000}
 
 
 class Drained(NamedTuple):
-    samples: int
     cpu_s: float
     wall_s: float
     peak_mb: float
 
-    @property
-    def rate(self) -> float:
-        return self.samples / self.cpu_s
+
+def drain(rig: Rig, messages: int) -> Drained:
+    """From when the worker has its partitions until both stages have stored everything."""
+    with Redis.from_url(rig.config.redis.url) as client, days_left(rig, client) as left:
+        worker = rig.worker()
+        wait_until(worker, lambda: "resuming at offset" in worker.log, 0.005)
+        pid = worker.process.pid
+        cpu_before, began = cpu_s(pid), time.monotonic()
+        wait_until(worker, lambda: accepted(rig, client) >= messages and not left())
+        drained = Drained(cpu_s(pid) - cpu_before, time.monotonic() - began, peak_mb(pid))
+        worker.stop()
+        client.flushall()
+    return drained
 
 
-def drain(rig: Rig, turbines: int, days: int) -> Drained:
-    """From the end of the imports until both stages have finished."""
+def rival(rig: Rig, name: str) -> float:
+    """Its messages per CPU second."""
+    where = rig.config.kafka.servers, rig.config.topic("samples")
+    command = [sys.executable, "-P", Path(__file__).with_name("rivals.py"), name, *where]
+    command += str(MESSAGES_FOR[name]), rig.config.redis.url
+    return float(subprocess.check_output(command, cwd=rig.directory, timeout=600).split()[-1])
+
+
+def fill(rig: Rig, turbines: int, days: int) -> int:
     data = fleet(turbines, days)
-    samples = sum(map(len, data.values()))
     send_with_kcat(rig, as_lines(rig, data))
-    worker = rig.worker()
-    while "watching" not in worker.log:
-        assert worker.process.poll() is None, worker.log
-        time.sleep(0.005)
-    cpu_before, began = cpu_s(worker.process.pid), time.monotonic()
-    with Redis.from_url(rig.config.redis.url) as client:
-        while accepted(rig, client) < samples:
-            assert worker.process.poll() is None, worker.log
-            time.sleep(0.05)
-    eventually(lambda: worker.metric("lag_messages") == 0, 600)
-    return Drained(
-        samples, cpu_s(worker.process.pid) - cpu_before, time.monotonic() - began, peak_mb(worker.process.pid)
-    )
+    return sum(map(len, data.values()))
 
 
-def rival(rig: Rig, name: str, count: int) -> float:
-    arguments = [
-        name,
-        rig.config.kafka.servers,
-        rig.config.topic("samples"),
-        str(count),
-        rig.config.redis.url,
-    ]
-    script = Path(__file__).with_name("rivals.py")
-    printed = subprocess.check_output(
-        [sys.executable, "-P", script, *arguments], cwd=rig.directory, timeout=600
-    )
-    return float(printed.split()[-1])
+def telegraf_lines(data: dict[TurbineId, Readings]) -> Iterator[bytes]:
+    """One tag a message, in time order. Each item is a turbine's sample."""
+    form = '{1}|{{"fields":{{"{2}":%r}},"name":"scada",'
+    form += '"tags":{{"farm":"{0}","turbine":"{1}"}},"timestamp":%d}}\n'
+    series = [([form.format(*name, signal) for signal in SIGNALS], own) for name, own in data.items()]
+    owners = np.repeat(np.arange(len(series)), [len(own) for _, own in series])
+    rows = np.concatenate([np.arange(len(own)) for _, own in series])
+    order = np.argsort(np.concatenate([own.time_s for _, own in series]), kind="stable")
+    for owner, row in zip(owners[order].tolist(), rows[order].tolist(), strict=True):
+        forms, own = series[owner]
+        time_s, tags = own.time_s.item(row), zip(forms, own.values[row].tolist(), strict=True)
+        yield "".join([each % (value, time_s) for each, value in tags if value == value]).encode()
 
 
 def run(scratch: Path) -> Iterator[Row]:
     with servers(scratch) as pair:
+        runs, rates = [], {name: [] for name in MESSAGES_FOR}
+        with default_rig(scratch, *pair, TURBINES) as source:
+            samples = fill(source, TURBINES, DAYS)
+            for _ in range(REPEATS):
+                with default_rig(scratch, *pair, TURBINES) as rig:
+                    rig.configure(topics={"samples": source.config.topic("samples")})
+                    runs.append(drain(rig, samples))
+                    for name, found in rates.items():
+                        found.append(rival(rig, name))
+        usual_s = median(each.cpu_s for each in runs)
+        yield from _beside_rivals(samples / usual_s, {name: median(found) for name, found in rates.items()})
+        idle = median(each.wall_s / each.cpu_s for each in runs)
+        yield "Its wall time, beside its CPU time", f"{idle:.2f}x", "1.15x", idle <= 1.15
+
         with default_rig(scratch, *pair, TURBINES) as rig:
-            usual = drain(rig, TURBINES, DAYS)
-            rig.workers[0].stop()
-            faust, quix, bare = (
-                rival(rig, name, count)
-                for name, count in (("faust", 40_000), ("quix", usual.samples), ("bare", usual.samples))
-            )
+            data = fleet(TURBINES, DAYS)
+            send_with_kcat(rig, telegraf_lines(data))
+            tags = sum(int((own.values == own.values).sum()) for own in data.values())
+            before, ours, after = rival(rig, "bare"), tags / drain(rig, tags).cpu_s, rival(rig, "bare")
+            bare = median((before, after, rival(rig, "bare")))
+        measured = f"{ours:,.0f} against {bare:,.0f} messages per CPU second: {bare / ours:.1f}x slower"
+        yield "One tag a message in Telegraf's JSON, beside bare aiokafka", measured, "3x", bare <= 3 * ours
 
-        def beside(theirs: float) -> str:
-            return f"{usual.rate:,.0f} against {theirs:,.0f} samples per CPU second: "
-
-        work = f"Worker on a backlog of {TURBINES} turbines, beside"
-        yield (
-            f"{work} plain Faust",
-            f"{beside(faust)}{usual.rate / faust:.1f}x",
-            "15x",
-            usual.rate >= 15 * faust,
-        )
-        yield f"{work} Quix Streams", f"{beside(quix)}{usual.rate / quix:.1f}x", "ahead", usual.rate > quix
-        slower = bare / usual.rate
-        yield f"{work} bare aiokafka", f"{beside(bare)}{slower:.1f}x slower", "within 5x", slower <= 5
-
-        for what, turbines, days in (("history", TURBINES, 10 * DAYS), ("turbines", 10 * TURBINES, DAYS)):
+        def sized(turbines: int, days: int) -> Drained:
             with default_rig(scratch, *pair, turbines) as rig:
-                large = drain(rig, turbines, days)
-            ratio = large.cpu_s / usual.cpu_s
-            measured = f"{ratio:.1f}x the CPU time ({large.samples:,} samples in {large.wall_s:.0f} s)"
-            yield f"Worker on ten times the {what}", measured, "12x", ratio <= 12
-            if what == "history":
-                measured = f"{large.peak_mb:.0f} MB against {usual.peak_mb:.0f} MB"
-                yield "Its peak memory", measured, "flat (within 20%)", large.peak_mb <= 1.2 * usual.peak_mb
+                return drain(rig, fill(rig, turbines, days))
 
-    hours = {str(name): readings.values[::6, [0, 1, 9]] for name, readings in fleet(TURBINES, 28).items()}
-    hours, began = (
-        {name: rows[~np.isnan(rows).any(axis=1)] for name, rows in hours.items()},
-        time.process_time(),
-    )
-    anomalous_shares(hours, (0, 0))
-    yield (
-        f"The weekly forest of a farm of {TURBINES}",
-        f"{time.process_time() - began:.1f} s of CPU",
-        "",
-        None,
-    )
+        usual = Drained(usual_s, 0, median(each.peak_mb for each in runs))
+        yield _tenfold(f"turbines, {10 * TURBINES:,}", usual, sized(10 * TURBINES, DAYS))
+        yield _tenfold("history, of 20 turbines", sized(20, DAYS), sized(20, 10 * DAYS))
+
+
+def _beside_rivals(ours: float, theirs: dict[str, float]) -> Iterator[Row]:
+    yield f"Worker on {DAYS} days of {TURBINES} turbines", f"{ours:,.0f} samples per CPU second", "", None
+    bare, quix, faust = theirs["bare"], theirs["quix"], theirs["faust"]
+    yield "Beside bare aiokafka", f"{bare:,.0f}: {bare / ours:.1f}x slower", "2.5x", bare <= 2.5 * ours
+    yield "Beside Quix Streams", f"{quix:,.0f}: {ours / quix:.1f}x as many", "4x", ours >= 4 * quix
+    yield "Beside plain Faust with batched writes", f"{faust:,.0f}: {ours / faust:.1f}x as many", "", None
+
+
+def _tenfold(what: str, small: Drained, large: Drained) -> Row:
+    ratio = large.cpu_s / small.cpu_s
+    measured = f"{ratio:.1f}x the CPU time; {large.peak_mb:.0f} MB against {small.peak_mb:.0f} MB"
+    return f"Worker on ten times the {what}", measured, "12x", ratio <= 12

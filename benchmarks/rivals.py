@@ -7,6 +7,7 @@ import asyncio
 import os
 import sys
 import time
+from collections import Counter
 
 import msgspec
 import numpy as np
@@ -36,24 +37,31 @@ class Meter:
 
 
 async def plain_faust(kafka: str, topic: str, meter: Meter, redis_url: str) -> None:
-    """One record, one forward pass and one Redis round trip a message."""
+    """One record and one forward pass a message, and one Redis round trip for each thousand."""
     import faust
     from redis.asyncio import Redis
 
     fields = {"turbine": str, "time": str, "main_bearing_temp": float, **dict.fromkeys(PAPER_INPUTS, float)}
     record = type("Sample", (faust.Record,), {"__annotations__": fields, "__module__": __name__})
-    app = faust.App(f"{topic}.faust", broker=f"kafka://{kafka}", web_enabled=False, topic_disable_leader=True)
+    app = faust.App(
+        f"faust.{os.getpid()}", broker=f"kafka://{kafka}", web_enabled=False, topic_disable_leader=True
+    )
     redis, previous = Redis.from_url(redis_url), {}
 
     @app.agent(app.topic(topic, value_type=record))
     async def score(samples) -> None:
+        flagged = Counter()
         async for sample in samples:
             current = [getattr(sample, name) or 0.0 for name in PAPER_INPUTS]
-            residual = (sample.main_bearing_temp or 0.0) - forward(
-                previous.get(sample.turbine, current), current
-            )
+            expected = forward(previous.get(sample.turbine, current), current)
             previous[sample.turbine] = current
-            await redis.hincrby("plain-faust", sample.turbine, int(abs(residual) > 6))
+            flagged[sample.turbine] += abs((sample.main_bearing_temp or 0.0) - expected) > 6
+            if meter.seen % 1000 == 999:
+                async with redis.pipeline(transaction=False) as writes:
+                    for turbine, count in flagged.items():
+                        writes.hincrby("plain-faust", turbine, count)
+                    await writes.execute()
+                flagged.clear()
             meter.add()
 
     await app.start()
@@ -64,7 +72,9 @@ def quix(kafka: str, topic: str, meter: Meter, _: str) -> None:
     """Per-message state and the forward pass alone."""
     from quixstreams import Application
 
-    app = Application(kafka, consumer_group=f"{topic}.quix", auto_offset_reset="earliest", loglevel="ERROR")
+    app = Application(
+        kafka, consumer_group=f"quix.{os.getpid()}", auto_offset_reset="earliest", loglevel="ERROR"
+    )
 
     def score(sample, state) -> None:
         current = [sample[name] or 0.0 for name in PAPER_INPUTS]

@@ -2,15 +2,17 @@
 
 import os
 import subprocess
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, contextmanager
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
 import msgspec
+from kafka import KafkaConsumer, TopicPartition
 
-from bearingwatch.models import bundle
+from bearingwatch.models import bundle, tensorfile
 from bearingwatch.models.detectors.settings import AnnSettings, TrainingSettings
 from bearingwatch.models.series.signals import Readings, TurbineId
 from bearingwatch.models.series.timegrid import DAY_S
@@ -24,7 +26,7 @@ from bearingwatch.stream.offline.training_plan import plan
 from bearingwatch.stream.scada.files.reader import Scada, merged
 from bearingwatch.stream.service.publish import messages
 from tests.support.farm import as_scada, taught
-from tests.support.rig import Rig
+from tests.support.rig import Rig, Worker
 from tests.support.servers import Kafka, Redis, require
 
 # The work, what was measured, the target, and whether it was met.
@@ -48,12 +50,12 @@ def fleet(turbines: int, days: int) -> dict[TurbineId, Readings]:
     """Healthy farms of 100 turbines. Further farms repeat the first, and earlier years the last."""
 
     def span(year: Readings) -> Readings:
-        if days <= 365:
-            return year[: int(year.time_s.searchsorted(year.time_s[0] // DAY_S * DAY_S + days * DAY_S))]
-        return merged([Readings(year.time_s - n * 365 * DAY_S, year.values) for n in range(days // 365)])
+        years = [Readings(year.time_s - n * 365 * DAY_S, year.values) for n in range(-(-days // 365))]
+        whole = merged(years) if len(years) > 1 else year
+        return whole[: int(whole.time_s.searchsorted((whole.time_s[0] // DAY_S + days) * DAY_S))]
 
     first = [span(year) for year in _year()[:turbines]]
-    return {_name(number): first[number % FARM_SIZE] for number in range(turbines)}
+    return {name_of(number): first[number % FARM_SIZE] for number in range(turbines)}
 
 
 @cache
@@ -75,15 +77,18 @@ def _bundles() -> list[bundle.Bundle]:
 def models_for(turbines: int, scratch: Path) -> Path:
     folder = scratch / f"models-{turbines}"
     for number in range(0 if folder.exists() else turbines):
-        farm, turbine = _name(number)
-        bundle.save(
-            msgspec.structs.replace(_bundles()[number % FARM_SIZE], farm=farm, turbine=turbine), folder
+        farm, turbine = name_of(number)
+        own = msgspec.structs.replace(_bundles()[number % FARM_SIZE], farm=farm, turbine=turbine, version="")
+        # Unlike `bundle.save`, this does not wait for the disk.
+        (folder / farm / turbine).mkdir(parents=True)
+        (folder / farm / turbine / (own.component + bundle.SUFFIX)).write_bytes(
+            tensorfile.as_bytes(own, bundle.FORMAT_VERSION)
         )
     return folder
 
 
-def _name(number: int) -> TurbineId:
-    return TurbineId(f"farm{number // FARM_SIZE}", f"T{number:05}")
+def name_of(number: int) -> TurbineId:
+    return TurbineId(f"farm{number // FARM_SIZE:03}", f"T{number:05}")
 
 
 @contextmanager
@@ -94,10 +99,10 @@ def servers(scratch: Path) -> Iterator[tuple[Kafka, Redis]]:
 
 @contextmanager
 def default_rig(scratch: Path, kafka: Kafka, redis: Redis, turbines: int) -> Iterator[Rig]:
-    """A rig with the product's default partitions and timings, and every detector but the fleet's forest."""
+    """A rig with the product's default settings."""
     with Rig(scratch, kafka.address, redis.url, models_for(turbines, scratch), quiet=True) as rig:
         rig.settings = {"kafka": {"servers": kafka.address}, "redis": {"url": redis.url}}
-        rig.configure(fleet={"enabled": False})
+        rig.configure()
         yield rig
 
 
@@ -128,6 +133,31 @@ def accepted(rig: Rig, client) -> int:
     """The samples stored so far: a look that costs the worker nothing."""
     keys = (f"{rig.namespace}:{{samples:{number}}}:meta" for number in range(rig.config.kafka.partitions))
     return sum(int(client.hget(key, "count:samples_accepted") or 0) for key in keys)
+
+
+@contextmanager
+def days_left(rig: Rig, client) -> Iterator[Callable[[], int]]:
+    """Gives a way to count the messages that the farm stage has yet to store, which is as cheap."""
+    topic = rig.topics()["days"]
+    partitions = [TopicPartition(topic.name, number) for number in range(topic.partitions)]
+
+    def stored(number: int) -> int:
+        return int(client.hget(f"{rig.namespace}:{{days:{number}}}:meta", "offset") or 0)
+
+    def count() -> int:
+        unsent = sum(client.xlen(f"{rig.namespace}:{{samples:{n}}}:outbox") for n in range(topic.partitions))
+        return unsent + sum(
+            end - stored(tp.partition) for tp, end in consumer.end_offsets(partitions).items()
+        )
+
+    with closing(KafkaConsumer(bootstrap_servers=rig.config.kafka.servers)) as consumer:
+        yield count
+
+
+def wait_until(worker: Worker, is_done: Callable[[], bool], pause_s: float = 0.05) -> None:
+    while not is_done():
+        assert worker.process.poll() is None, worker.log
+        time.sleep(pause_s)
 
 
 def cpu_s(pid: int) -> float:
