@@ -19,7 +19,7 @@ from .clients import failures, redis
 from .farm_table import FarmTable
 from .faust_driver import HEARTBEAT_S, BrokerView, Chunk, FaustDriver
 from .model_folder import ModelFolder
-from .progress import IdleClock, Progress
+from .progress import Headway, IdleClock
 from .relay import Relay, Undelivered
 from .reports import ReportTable
 from .store import Commit, Fenced, PartitionKey, Store
@@ -52,7 +52,7 @@ class Assigned(NamedTuple):
     key: PartitionKey
     topic: str
     loaded: Partition | None
-    progress: Progress
+    progress: Headway
     broker: BrokerView | None
 
     @property
@@ -76,7 +76,7 @@ class Pipeline:
         self._roles = {topics[role].name: role for role in ("samples", "days", "maintenance")}
         self._partitions: dict[tuple[str, int], Partition] = {}
         self._background: dict[tuple[str, int], asyncio.Task[None]] = {}
-        self._progress: defaultdict[tuple[str, int], Progress] = defaultdict(Progress)
+        self._progress: defaultdict[tuple[str, int], Headway] = defaultdict(Headway)
         self.clock = IdleClock()
         # The outbox entry that failed, and what is left of it. The next try repeats nothing.
         self._undelivered: dict[PartitionKey, tuple[bytes, list[outbox.Outgoing]]] = {}
@@ -94,7 +94,7 @@ class Pipeline:
                 PartitionKey(self._roles[tp[0]], tp[1]),
                 tp[0],
                 self._partitions.get(tp),
-                self._progress.get(tp) or Progress(),
+                self._progress.get(tp) or Headway(),
                 self.driver.view(tp),
             )
             for tp in sorted(assigned)
@@ -153,7 +153,7 @@ class Pipeline:
         """In Redis. A rollback may also bring back an outbox entry, at the same offset."""
         return await self._store.settled(partition.key) == (partition.stored_offset, True)
 
-    async def _resume(self, chunk: Chunk, progress: Progress) -> None:
+    async def _resume(self, chunk: Chunk, progress: Headway) -> None:
         """Start from what Redis holds: after an assignment, an outage or a lost race."""
         key = PartitionKey(self._roles[chunk.topic], chunk.partition)
         snapshot = await self._store.load(key)
@@ -186,7 +186,7 @@ class Pipeline:
         if not progress.failure:
             log.info("%s[%d]: resuming at offset %d", chunk.topic, chunk.partition, offset)
 
-    async def _advance(self, partition: Partition, chunk: Chunk, progress: Progress) -> None:
+    async def _advance(self, partition: Partition, chunk: Chunk, progress: Headway) -> None:
         records, lost = chunk.records, await self._lost_before(partition, chunk)
         while True:
             # 1. Run the stage. Only memory changes.

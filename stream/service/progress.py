@@ -25,7 +25,7 @@ class IdleClock:
 
 
 @dataclass(slots=True)
-class Progress:
+class Headway:
     done: int | None = None  # the offset before which all is stored, and all that came of it is in Kafka
     moved_at: float | None = None  # by the `IdleClock`, when it last finished a batch or had none
     failure: str | None = None  # since then

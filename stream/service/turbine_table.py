@@ -74,7 +74,7 @@ class TurbineTable:
         own = self._keep_own(work, chunk)
         for name, post in own.items():
             _refuse_unloadable(work, name, post)
-        done = self._deliver_abreast(work, own)
+        done = self._deliver_abreast(work, chunk)
         for name, post in own.items():
             if name not in done:
                 await self._deliver(work, name, post)
@@ -134,19 +134,15 @@ class TurbineTable:
         )
         return own
 
-    def _deliver_abreast(self, work: _Work, posts: Mapping[TurbineId, Post]) -> Container[TurbineId]:
-        """Returns the turbines whose post was one sample that needed no more."""
-        samples, shelved, now = [], {}, time.monotonic()
-        for name, post in posts.items():
-            if len(post.parcels) == 1 == len(post.parcels[0].positions) and not (
-                post.refusals or post.flagged
-            ):
-                readings, state = post.parcels[0].readings(work.catalog), self.states.get(name)
-                if state and len(readings) == 1:
-                    samples.append(Sample(name, state, readings.time_s.item(), readings.values[0]))
-                    shelved[name] = state.archive.contents
+    def _deliver_abreast(self, work: _Work, chunk: Sorted) -> Container[TurbineId]:
+        """Returns the turbines whose post was one sample that needed no more. Only their home has a state."""
+        samples, shelved, parts, now = [], {}, {}, time.monotonic()
+        for name, time_s, values, count in chunk.lone_samples():
+            if state := self.states.get(name):
+                samples.append(Sample(name, state, time_s, values))
+                shelved[name], parts[name] = state.archive.contents, count
         taken = step_abreast(work.catalog, samples)
-        work.changes.counts[ACCEPTED] += len(taken)
+        work.changes.counts[ACCEPTED] += sum(map(parts.__getitem__, taken))
         for name, days in taken.items():
             if days:
                 work.onward[name.farm] += days

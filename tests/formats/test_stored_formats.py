@@ -164,7 +164,7 @@ def test_it_goes_on_with_the_same_residuals_counts_and_episodes(troubled):
 
 def test_a_rebuild_reads_its_day_summaries_and_reports(redis, troubled):
     decoder, table = SampleDecoder(load_catalog(STORED / "troubled/models", Config())), FarmTable(0, {})
-    records = [SimpleNamespace(value=troubled["days_message"])]
+    records = [SimpleNamespace(key=None, value=troubled["days_message"])]
     alarms = asyncio.run(table.process(records, decoder)).alarms
     sent = msgspec.json.decode(troubled["alarms"])
     assert {(a.subject, a.data.kind) for a in alarms} >= {(a["subject"], a["data"]["kind"]) for a in sent} - {
@@ -176,14 +176,16 @@ def test_a_rebuild_reads_its_day_summaries_and_reports(redis, troubled):
     assert [key for key in episodes if key[1] == "bearing"] == [("T01", "bearing")]
 
     table = FarmTable(0, {})
-    assert not asyncio.run(table.process([SimpleNamespace(value=redis["days_message"])], decoder)).messages
+    assert not asyncio.run(
+        table.process([SimpleNamespace(key=None, value=redis["days_message"])], decoder)
+    ).messages
     assert isinstance(table.states["simulated"].members["T02"].waiting[0], DaySummary)
 
 
 def test_a_rebuild_does_not_take_its_weekly_detectors_for_blind(troubled):
     config = Config(alarms=Alarms(warn_on=("pca",)))
     decoder, table = SampleDecoder(load_catalog(STORED / "troubled/models", config)), FarmTable(0, {})
-    asyncio.run(table.process([SimpleNamespace(value=troubled["days_message"])], decoder))
+    asyncio.run(table.process([SimpleNamespace(key=None, value=troubled["days_message"])], decoder))
     assert table.states["simulated"].logbooks("main_bearing")["T01"].latest.unable == ()
 
 

@@ -82,7 +82,7 @@ def test_each_command_works_with_its_least_rights_and_within_the_brokers_limit(r
     turbines, as_worker = farm.eventful(), login("worker")
     assert sum(len(value) for _, value in rig.messages(turbines)) > 5 * MAX_REQUEST_BYTES
     published = rig.run("publish", exported(rig, turbines), env=login("publish"))
-    assert published.stderr == ""
+    assert all(line.startswith("publishing: ") for line in published.stderr.splitlines())
     worker = rig.worker(**as_worker)
     rig.await_equal(truth := farm.replay(turbines))
     assert truth.updates

@@ -15,7 +15,7 @@ def worker(monkeypatch):
     for module in (health, progress):
         monkeypatch.setattr(module, "time", SimpleNamespace(monotonic=lambda: wall.now))
     clock = progress.IdleClock()
-    both = [progress.Progress(0, clock.now()) for _ in "ab"]
+    both = [progress.Headway(0, clock.now()) for _ in "ab"]
 
     def owned():
         view = BrokerView(500, 500, 0, wall.now)
@@ -51,7 +51,7 @@ def test_a_worker_that_catches_up_after_an_outage_stays_healthy(worker):
 
 
 def test_a_batch_that_is_stored_and_not_sent_is_still_lag_after_a_restart():
-    (fresh := progress.Progress()).loaded(500)
+    (fresh := progress.Headway()).loaded(500)
     assert (
         Assigned(PartitionKey("samples", 0), "samples", None, fresh, BrokerView(500, 500, 200, 0)).lag == 300
     )
