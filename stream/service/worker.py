@@ -27,6 +27,7 @@ from .health import Health
 from .metrics import scrape
 from .model_folder import ModelFolder
 from .pipeline import Pipeline
+from .presence import Presence
 from .store import Store
 from .telemetry import Telemetry
 from .topics import OPTIONAL, TopicInfo, ensure_topics, misfit_of
@@ -39,6 +40,11 @@ _LEAVE_TIMEOUT_S = 5
 def run_worker(config: Config, directory: Path) -> NoReturn:
     """Exits 0 on SIGTERM or SIGINT, 2 on bad settings or state, and 1 on anything else."""
     _log_to_stderr()
+    with Presence(config) as presence:
+        _start(config, directory, presence)
+
+
+def _start(config: Config, directory: Path, presence: Presence) -> NoReturn:
     models = ModelFolder(directory, config, log.error, on_demand=True)
     for note in models.decoder.catalog.notes():
         log.warning("%s", note)
@@ -51,7 +57,7 @@ def run_worker(config: Config, directory: Path) -> NoReturn:
 
     async def serve() -> NoReturn:
         async with open_redis(config.redis) as client:
-            await _serve(config, models, topics, Store(client, config.namespace))
+            await _serve(config, models, topics, Store(client, config.namespace), presence)
 
     asyncio.run(serve())
 
@@ -71,7 +77,9 @@ def _usable_topics(config: Config) -> dict[str, TopicInfo]:
     return topics
 
 
-async def _serve(config: Config, models: ModelFolder, topics: dict[str, TopicInfo], store: Store) -> NoReturn:
+async def _serve(
+    config: Config, models: ModelFolder, topics: dict[str, TopicInfo], store: Store, presence: Presence
+) -> NoReturn:
     if misfit := misfit_of(await store.partitions(), topics):
         raise InputError(f"{misfit}. Add partitions, or use another namespace.")
     disable_created_metrics()  # type: ignore[no-untyped-call]
@@ -79,6 +87,7 @@ async def _serve(config: Config, models: ModelFolder, topics: dict[str, TopicInf
     ProcessCollector(registry=registry)
     pipeline = Pipeline(config, topics, store, models, Telemetry(registry), await answering(config.kafka))
     health = Health(pipeline, config.worker.stall_timeout)
+    presence.follow(health.not_ready, lambda: sum(each.lag or 0 for each in pipeline.owned() or ()))
     page = partial(scrape, registry, pipeline, models, health)
     server = listen(config.worker.metrics_host, config.worker.metrics_port, page, health)
     for background in (server.serve_forever, health.watch):
@@ -90,6 +99,7 @@ async def _serve(config: Config, models: ModelFolder, topics: dict[str, TopicInf
     status = await _until_stopped(pipeline, models)
     with suppress(Exception):
         await asyncio.wait_for(pipeline.driver.leave(), _LEAVE_TIMEOUT_S)
+    presence.leave()
     # Every batch is stored whole or not at all, so there is nothing to flush, and Faust's own shutdown
     # can wait for ever on a broker that is away.
     os._exit(status)
