@@ -89,6 +89,8 @@ services:
       BEARINGWATCH_REDIS: redis://redis:6379/0
       BEARINGWATCH_REDIS_PASSWORD: ${REDIS_PASSWORD:?run make .env}
       BEARINGWATCH_CONFIG: ${WORKER_CONFIG:-}
+      BEARINGWATCH_PROMETHEUS_URL: http://prometheus:9090/api/v1/write
+      BEARINGWATCH_PROMETHEUS_MAX_AGE: ${HISTORY:-400d}
       # Prometheus and the health check rely on it, whatever the config file says.
       BEARINGWATCH_WORKER_METRICS_PORT: "9464"
     ports: ["127.0.0.1:9464:9464"]
@@ -112,14 +114,17 @@ services:
     command:
       - --config.file=/etc/prometheus/prometheus.yml
       - --web.listen-address=0.0.0.0:9090
+      - --web.enable-remote-write-receiver
       - --storage.tsdb.path=/prometheus
       # A bearing takes months to fail, and the default keeps 15 days.
-      - --storage.tsdb.retention.time=400d
-      - --storage.tsdb.retention.size=20GB
+      - --storage.tsdb.retention.time=${HISTORY:-400d}
+      - --storage.tsdb.retention.size=${PROMETHEUS_SIZE:-20GB}
     ports: ["127.0.0.1:9090:9090"]
     volumes:
       - ./grafana/prometheus:/etc/prometheus:ro
       - prometheus:/prometheus
+    # If it is killed while it sorts old samples into blocks, it can lose some of them.
+    stop_grace_period: 5m
     healthcheck:
       <<: *checks
       # -Y off: the image's wget would use a proxy, whatever no_proxy says.
@@ -154,11 +159,15 @@ services:
 
   demo-simulate:
     <<: *demo
-    command: simulate --out /data --turbines 6 --years 2 --failures 3 --seed 11
+    entrypoint: [python]
+    command: /examples/recent_farm.py /data
+    volumes:
+      - ./examples:/examples:ro
+      - demo-data:/data
 
   demo-train:
     <<: *demo
-    command: train /data/scada.parquet --until 2024-01-02
+    command: train /data/healthy.parquet
     environment:
       BEARINGWATCH_TRAINING_ANN_MAX_EPOCHS: "10"  # cut short, to keep the demo quick
     depends_on:
@@ -166,8 +175,7 @@ services:
 
   demo-feed:
     <<: *demo
-    # It stops as one bearing seizes, so that the dashboards are left with open alarms.
-    command: publish /data/scada.parquet --since 2024-01-02 --until 2024-07-09 --speed ${DEMO_SPEED:-17280}
+    command: publish /data/feed.parquet --speed ${DEMO_SPEED:-17280}
     environment:
       BEARINGWATCH_KAFKA: kafka:19092
     depends_on:

@@ -203,6 +203,15 @@ groups:
       summary: A report from the field named an unknown alarm, and changed nothing
       description: The worker's log names the turbine and the id. Send the report again with the right id.
       runbook: docs/runbook.md#reportignored
+  - alert: HistoryNotWritten
+    expr: max by (instance) (bearingwatch_history_stalled_seconds) > 900
+    for: 0s
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.instance }} has not been able to write the daily history for 15 minutes'
+      description: Alarms are not affected, and the days wait in Redis. Run `bearingwatch doctor`.
+      runbook: docs/runbook.md#historynotwritten
   - alert: InputLost
     expr: sum(increase(bearingwatch_lost_messages_total[1h])) > 0
     for: 0s

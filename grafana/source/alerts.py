@@ -236,6 +236,15 @@ ALERTS = (
         panel="Dead letters",
     ),
     Alert(
+        "HistoryNotWritten",
+        "warning",
+        "max by (instance) (bearingwatch_history_stalled_seconds) > 900",
+        pending="0s",
+        summary="{{ $labels.instance }} has not been able to write the daily history for 15 minutes",
+        first_step="Alarms are not affected, and the days wait in Redis. Run `bearingwatch doctor`.",
+        panel="Daily history stalled for",
+    ),
+    Alert(
         "InputLost",
         "warning",
         "sum(increase(bearingwatch_lost_messages_total[1h])) > 0",

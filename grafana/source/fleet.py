@@ -12,6 +12,7 @@ from .queries import (
     WORKERS_UP,
     days_left,
     gauge,
+    history,
     models_without_data,
     newest_sample,
     reporting,
@@ -84,12 +85,15 @@ def build() -> Dashboard:
         ).height(12),
         chart(
             "Excess temperature by turbine",
-            "Measured less expected over five judged days, less what the whole farm shares.",
-            {_LEGEND: _EXCESS},
+            "Each day's measured temperature minus the expected one, without what the whole farm shares.",
+            {_LEGEND: history("excess_temperature_kelvin", CHOSEN)},
             "kelvin",
         ).height(10),
         timeline(
-            "Bearing and overheat alarms", "The graver of the two.", {_LEGEND: _WORST}, SEVERITIES
+            "Bearing and overheat alarms",
+            "The more severe of the two, on each day.",
+            {_LEGEND: severity("bearing|overheat", CHOSEN, history)},
+            SEVERITIES,
         ).height(10),
     )
     return dashboard("Fleet", "Which turbine needs attention first, and why.", many_turbines(), panels)

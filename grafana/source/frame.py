@@ -6,14 +6,15 @@ from grafana_foundation_sdk.builders import dashboard as board
 from grafana_foundation_sdk.models import dashboard as model
 
 from .panels import DATA_SOURCE, Panel
-from .queries import series
 
 # The matchers of a dashboard that shows many turbines.
 CHOSEN = 'farm=~"$farm", turbine=~"$turbine"'
 
 
 def variable(label: str, scope: str = "") -> board.QueryVariable:
-    query = f"label_values({series('alarm_severity', scope)}, {label})"
+    # A range in the past may have the daily history and no scrape.
+    matchers = ", ".join(filter(None, ('__name__=~"bearingwatch_(daily_)?alarm_severity"', scope)))
+    query = f"label_values({{{matchers}}}, {label})"
     return (
         board.QueryVariable(label)
         .label(label.capitalize())
@@ -35,27 +36,28 @@ def many_turbines() -> list[board.QueryVariable]:
 
 
 def dashboard(
-    name: str, about: str, variables: Sequence[board.QueryVariable], panels: Sequence[Panel]
+    name: str,
+    about: str,
+    variables: Sequence[board.QueryVariable],
+    panels: Sequence[Panel],
+    span: str = "90d",
 ) -> model.Dashboard:
-    uid = f"bearingwatch-{name.lower()}"
     builder = (
         board.Dashboard(name)
-        .uid(uid)
+        .uid(f"bearingwatch-{name.lower()}")
         .description(about)
         .tags(["bearingwatch"])
         .readonly()
         .timezone("utc")
-        .time("now-1h", "now")
-        .refresh("30s")
+        .time(f"now-{span}", "now")
+        .refresh("30s" if span.endswith("h") else "1m")
         .tooltip(model.DashboardCursorSync.CROSSHAIR)
         .variables(list(variables))
         .link(
             board.DashboardLink("bearingwatch")
             .type(model.DashboardLinkType.DASHBOARDS)
             .tags(["bearingwatch"])
-            .keep_time(True)
         )
-        .link(board.DashboardLink("Last 90 days").url(f"/d/{uid}?from=now-90d&to=now").include_vars(True))
         .link(board.DashboardLink("Alerts").url("/alerting/list"))
     )
     for number, panel in enumerate(panels, start=1):

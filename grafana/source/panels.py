@@ -128,7 +128,7 @@ def ranking(title: str, about: str, rank: str, columns: Sequence[Column]) -> tab
         "organize": layout,
     }
     variables = "&".join(f"var-{key}=${{__data.fields.{name}:percentencode}}" for key, name in keys.items())
-    link = {"title": "Open the turbine", "url": f"/d/bearingwatch-turbine?{variables}&${{__url_time_range}}"}
+    link = {"title": "Open the turbine", "url": f"/d/bearingwatch-turbine?{variables}"}
     panel = (
         table.Panel()
         .title(title)

@@ -132,6 +132,23 @@ def build() -> Dashboard:
         chart("Memory", "Resident.", {"{{instance}}": f"process_resident_memory_bytes{_JOB}"}, "bytes")
         .min(0)
         .span(8),
+        chart(
+            "Daily history stalled for",
+            "For how long each worker has not been able to write the daily history. Its log says why.",
+            {"{{instance}}": "max by (instance) (bearingwatch_history_stalled_seconds)"},
+            "s",
+        )
+        .min(0)
+        .no_value("prometheus.url is not set"),
+        chart(
+            "Daily history",
+            "Since the workers started. A day from before prometheus.max_age is not written.",
+            {
+                "figures written": "sum(bearingwatch_history_figures_total)",
+                "days too old": "sum(bearingwatch_history_too_old_days_total)",
+            },
+            "short",
+        ).min(0),
         ranking(
             "Models",
             "The oldest first. Age runs from the end of the training data to the newest sample.",
@@ -144,4 +161,4 @@ def build() -> Dashboard:
         ),
     )
     about = "Whether samples become alarms, and how soon. The variables narrow the farm stage and the models."
-    return dashboard("Pipeline", about, many_turbines(), panels)
+    return dashboard("Pipeline", about, many_turbines(), panels, "1h")

@@ -5,6 +5,8 @@ workers, so every gauge is taken with `max by`, without its instance. Timestamps
 is far from the wall clock in a demo or a backfill: they are compared with each other, never with `time()`.
 """
 
+from collections.abc import Callable
+
 TURBINE = "farm, turbine"
 COMPONENT = f"{TURBINE}, component"
 WORKERS_UP = 'up{job="bearingwatch"}'
@@ -21,13 +23,28 @@ def gauge(name: str, *matchers: str, by: str = COMPONENT) -> str:
     return f"max by ({by}) ({series(name, *matchers)})"
 
 
-def severity(kinds: str, scope: str = "") -> str:
+def daily(name: str, *matchers: str, by: str = COMPONENT) -> str:
+    """At any time, the figure of that SCADA day.
+
+    A day's last sample stands, and NaN withdraws a figure. The subquery's one step is the day's midnight.
+    """
+    of_the_day = f"last_over_time({series(f'daily_{name}', *matchers)}[1d] offset -1d)"
+    return f"max by ({by}) (last_over_time({of_the_day}[86399999ms:1d]) > -Inf)"
+
+
+def history(name: str, *matchers: str, by: str = COMPONENT) -> str:
+    """The daily figure, or the scraped one for a time in which no worker was set to write the history."""
+    writing = f"last_over_time({series('history_stalled_seconds')}[5m])"
+    return f"({daily(name, *matchers, by=by)} or ({gauge(name, *matchers, by=by)} unless on () {writing}))"
+
+
+def severity(kinds: str, scope: str = "", source: Callable[..., str] = gauge) -> str:
     """0 no episode, 1 watch, 2 warning, 3 critical."""
-    return gauge("alarm_severity", f'kind=~"{kinds}"', scope)
+    return source("alarm_severity", f'kind=~"{kinds}"', scope)
 
 
-def days_left(percentile: int, scope: str) -> str:
-    return gauge("remaining_life_seconds", f'percentile="{percentile}"', scope) + f" / {DAY_S}"
+def days_left(percentile: int, scope: str, source: Callable[..., str] = gauge) -> str:
+    return source("remaining_life_seconds", f'percentile="{percentile}"', scope) + f" / {DAY_S}"
 
 
 def newest_sample(scope: str = "") -> str:

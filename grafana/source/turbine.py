@@ -1,5 +1,7 @@
 """Turbine: the evidence about one component."""
 
+from collections.abc import Callable
+
 from grafana_foundation_sdk.builders import timeseries
 from grafana_foundation_sdk.models.dashboard import Dashboard
 
@@ -10,7 +12,7 @@ from .alerts import MAX_MODEL_AGE_DAYS
 from .attention import REASONS, SEVERITIES, reason
 from .frame import dashboard, variable
 from .panels import DATE, DAYS, Panel, chart, count, dashed, figure, named, properties, steps, timeline
-from .queries import days_left, gauge, model_age_days, newest_sample
+from .queries import days_left, gauge, history, model_age_days, newest_sample
 
 _FARM = 'farm="$farm"'
 _TURBINE = f'{_FARM}, turbine="$turbine"'
@@ -23,12 +25,18 @@ _FORECAST = "Shown during a bearing episode with a rising trend. 730 days stands
 def _indicator(detector: str, about: About) -> timeseries.Panel:
     matchers = f'detector="{detector}"', _PART
     queries = {
-        "Indicator": gauge("indicator", *matchers),
-        "Threshold": gauge("indicator_threshold", *matchers),
+        "Indicator": history("indicator", *matchers),
+        "Threshold": history("indicator_threshold", *matchers),
     }
     unit = f"suffix: {about.unit}" if about.unit else "none"
     panel = chart(about.title, about.meaning, queries, unit).override_by_name("Threshold", dashed("red"))
-    return panel.min(0).no_value("Not judged yet, or not available for this turbine").span(6)
+    # A weekly detector has no value until half of its week is covered.
+    return (
+        panel.min(0)
+        .span_nulls(5 * 86_400_000)
+        .no_value("Not judged yet, or not available for this turbine")
+        .span(6)
+    )
 
 
 def _interval(title: str, about: str, queries: dict[int, str], unit: str) -> timeseries.Panel:
@@ -44,11 +52,16 @@ def _interval(title: str, about: str, queries: dict[int, str], unit: str) -> tim
     )
 
 
+def _temperatures(source: Callable[..., str]) -> dict[str, str]:
+    return {name: source(f"{name.lower()}_temperature_celsius", _PART) for name in ("Measured", "Expected")}
+
+
 def build() -> Dashboard:
     excess = gauge("excess_temperature_kelvin", _PART)
     days = {percentile: days_left(percentile, _PART) for percentile in (10, 50, 90)}
+    past_days = {percentile: days_left(percentile, _PART, history) for percentile in days}
     energy = {
-        p: gauge("remaining_energy_joules", f'percentile="{p}"', _PART) + f" / {_GWH_J:g}" for p in days
+        p: history("remaining_energy_joules", f'percentile="{p}"', _PART) + f" / {_GWH_J:g}" for p in days
     }
     last_scored = gauge("last_scored_timestamp_seconds", _PART, by="detector")
     age = f"{model_age_days(_TURBINE)} and {gauge('alarm_severity', _PART)}"
@@ -79,29 +92,40 @@ def build() -> Dashboard:
         .span(3),
         chart(
             "Measured and expected temperature",
-            "At the last scored sample. A failing bearing runs above its model for days on end.",
-            {
-                "Measured": gauge("measured_temperature_celsius", _PART),
-                "Expected": gauge("expected_temperature_celsius", _PART),
-            },
+            "The mean of each day. A failing bearing runs above its model for many days in a row.",
+            _temperatures(history),
             "celsius",
         ).override_by_name("Expected", dashed("blue")),
         chart(
             "Excess temperature",
-            "Measured less expected over five judged days, less what the whole farm shares. The allowance is "
-            "the excess that counts as no evidence. It is wider while an input is lost or doubted.",
-            {"Excess": excess, "Allowance": gauge("allowance_kelvin", _PART)},
+            "Each day's measured temperature minus the expected one, without what the whole farm shares. "
+            "An excess below the allowance counts as normal. The allowance is wider while an input is lost "
+            "or doubted. The size is the extra heat at the usual load, during a bearing episode.",
+            {
+                "Excess": history("excess_temperature_kelvin", _PART),
+                "Allowance": history("allowance_kelvin", _PART),
+                "Size": history("fault_size_kelvin", _PART),
+            },
             "kelvin",
         ).override_by_name("Allowance", dashed("red")),
         *(_indicator(name, about) for name, about in METHODS.items()),
-        _interval("Days left", "Counted from the last judged day.", days, DAYS),
+        _interval("Days left", "The forecast as it was made on each day.", past_days, DAYS),
         _interval("Energy left", "What the turbine can generate in that time.", energy, "suffix: GWh"),
         timeline(
             "Episodes",
-            "A watch opens no ticket.",
-            {"{{kind}}": gauge("alarm_severity", _PART, by="kind")},
+            "On each day. A watch opens no ticket.",
+            {"{{kind}}": history("alarm_severity", _PART, by="kind")},
             SEVERITIES,
         ),
+        chart(
+            "Temperature as it arrives",
+            "The last scored sample, at the time when Prometheus read it. Use it to follow an overheat.",
+            _temperatures(gauge),
+            "celsius",
+        )
+        .override_by_name("Expected", dashed("blue"))
+        .time_from("24h")
+        .span(8),
         chart(
             "Data quality: coverage of the week",
             "Scored samples as a share of a whole week. It starts from zero each Monday, and a week that "
@@ -110,13 +134,18 @@ def build() -> Dashboard:
             "percentunit",
         )
         .min(0)
-        .max(1),
+        .max(1)
+        .time_from("14d")
+        .span(8),
         chart(
             "Data quality: time since each detector scored",
             "Behind the newest sample. It grows while the turbine rests or an input is missing.",
             {"{{detector}}": f"scalar({newest_sample(_TURBINE)}) - {last_scored}"},
             "s",
-        ).min(0),
+        )
+        .min(0)
+        .time_from("24h")
+        .span(8),
     )
     variables = variable("farm"), variable("turbine", _FARM), variable("component", _TURBINE)
     return dashboard("Turbine", "The evidence about one turbine.", variables, panels)

@@ -14,6 +14,7 @@ from .input import KEY_COLUMNS as KEY_COLUMNS
 from .input import Input as Input
 from .kinds import Name, Section, TopicName
 from .kinds import Seconds as Seconds
+from .prometheus import Prometheus as Prometheus
 from .registry import Registry as Registry
 from .servers import Kafka as Kafka
 from .servers import Redis as Redis
@@ -91,6 +92,7 @@ class Config(Section, frozen=True):
     kafka: Kafka = Kafka()
     redis: Redis = Redis()
     registry: Registry = Registry()
+    prometheus: Prometheus = Prometheus()
     worker: Worker = Worker()
 
     def __post_init__(self) -> None:

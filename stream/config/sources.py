@@ -15,7 +15,13 @@ from bearingwatch.models.errors import InputError
 from . import Config, Seconds
 
 PREFIX = "BEARINGWATCH_"
-_PASSWORDS = ("kafka.password", "redis.password", "redis.sentinel_password", "registry.password")
+_PASSWORDS = (
+    "kafka.password",
+    "redis.password",
+    "redis.sentinel_password",
+    "registry.password",
+    "prometheus.password",
+)
 _FLAGS = ("config", "models", "kafka", "redis")
 
 

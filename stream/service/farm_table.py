@@ -15,6 +15,7 @@ from bearingwatch.models.series.timegrid import DAY_S, EARLIEST_S, SLOT_S
 from ..config import Config
 from ..engine.catalog import Catalog
 from ..engine.farm import stage as farm
+from ..engine.farm.judging import FarmOutput
 from ..engine.farm.state import FarmState
 from ..engine.records import ComponentDay, DaySummary, FarmInput, FieldReport, GraceOver
 from ..engine.snapshots import FarmSnapshot
@@ -22,6 +23,8 @@ from ..events import Maintenance
 from ..scada.messages.decoder import SampleDecoder
 from . import format1, rows
 from .changes import Changes
+from .daily_figures import TOO_OLD, pack_slip
+from .diary import FarmDiary, stretches
 from .outbox import Outgoing, Record
 
 _MOST_IN_A_MESSAGE, _MOST_IN_A_STEP = 50, 500
@@ -101,7 +104,8 @@ class FarmTable:
             batches, taken = self._by_farm(records[start : start + _MOST_IN_A_STEP], changes)
             changes.left -= taken
             for name, batch in batches.items():
-                changed[name] |= await self._step(decoder.catalog, name, batch, changes)
+                for part in stretches(batch) if decoder.catalog.config.prometheus.url else [batch]:
+                    changed[name] |= await self._step(decoder.catalog, name, part, changes)
         for name, turbines in changed.items():
             self.snapshots[name] = self.snapshots[name].after(self.states[name], turbines)
             changes.rows |= rows.farm_rows(name, self.states[name], turbines)
@@ -113,7 +117,7 @@ class FarmTable:
             self.states[name], self.snapshots[name] = FarmState(), FarmSnapshot()
             self._graces[name] = Grace(self.states[name], now)
         # On a thread: the weekly forest takes seconds, and the turbine stage must go on meanwhile.
-        output = await asyncio.to_thread(farm.step, catalog, name, self.states[name], batch)
+        output = await asyncio.to_thread(_judge, catalog, name, self.states[name], batch, changes)
         self._graces[name].heard([m.turbine for m in batch if isinstance(m, DaySummary)], now)
         changes.announce(output.alarms)
         changes.messages += (Outgoing.alarm(update, "forecasts") for update in output.updates)
@@ -158,6 +162,21 @@ class FarmTable:
             for message in messages:
                 batches.setdefault(message.farm, []).append(message)
         return batches, len(records)
+
+
+def _judge(
+    catalog: Catalog, name: str, state: FarmState, batch: list[FarmInput], changes: Changes
+) -> FarmOutput:
+    """One step. The daily history is stored with it, so no crash or outage can lose that."""
+    settings = catalog.config.prometheus
+    if not settings.url:
+        return farm.step(catalog, name, state, batch)
+    diary, oldest_day = FarmDiary(name, state, batch), settings.oldest_day(time.time())
+    output = farm.step(catalog, name, state, batch)
+    for slip in diary.slips(output, catalog.config.alarms, oldest_day):
+        changes.shelf[slip.key(settings)] = pack_slip(slip)
+    changes.counts[TOO_OLD] += sum(today.day < oldest_day for today in output.assessments)
+    return output
 
 
 def to_days_topic(farm: str, messages: Sequence[FarmInput], partitions: int) -> list[Outgoing]:

@@ -9,11 +9,13 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from ..scada.messages.outcome import Cause
 from .changes import ACCEPTED, DEAD_LETTERS, FORWARDED, LOST, REPEATED, UNKNOWN_REPORTS, UNUSED, Changes
+from .daily_figures import TOO_OLD
 from .outbox import Record
 
 log = logging.getLogger(__name__)
 
 _REPEAT_LOG_AFTER_S = 30.0
+_TOO_OLD = "days from before prometheus.max_age are not written to Prometheus"
 _LATENCY_BUCKETS_S = (0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 10, 60, 600, 3600)
 
 
@@ -31,6 +33,7 @@ class Telemetry:
             LOST: counter("lost_messages", "Offsets that retention removed before they were read."),
             UNUSED: counter("unused_readings", "Readings of tags that are no known signal."),
             UNKNOWN_REPORTS: counter("unknown_alarm_reports", "Reports whose alarm_id is no episode's."),
+            TOO_OLD: counter("history_too_old_days", "Components' days from before prometheus.max_age."),
             **{DEAD_LETTERS + cause: dead_letters.labels(cause) for cause in get_args(Cause)},
         }
         self._messages = counter("messages", "Messages consumed.", "topic")
@@ -64,6 +67,8 @@ class Telemetry:
                 UNKNOWN_REPORTS,
                 f"a report ({about}) changed nothing: no episode has the id {report.alarm_id!r}",
             )
+        if changes.counts[TOO_OLD]:
+            self._warn(TOO_OLD, _TOO_OLD)
         if changes.counts[FORWARDED]:
             self._warn(
                 FORWARDED, "a turbine's samples are on a second partition; forwarding them to its first"
@@ -78,6 +83,14 @@ class Telemetry:
     def interrupted(self, server: str, cause: str) -> None:
         self._interruptions.labels(server.lower()).inc()
         self._warn(server, f"{server} failed, and is tried again: {cause}")
+
+    def history_waits(self, cause: str) -> None:
+        self._warn("history", f"the daily history waits in Redis, and is tried again: {cause}")
+
+    def history_too_old(self, days: int) -> None:
+        if days:
+            self._stored[TOO_OLD].inc(days)
+            self._warn(TOO_OLD, _TOO_OLD)
 
     def _warn(self, subject: str, text: str) -> None:
         if time.monotonic() - self._logged_at.get(subject, float("-inf")) > _REPEAT_LOG_AFTER_S:

@@ -24,11 +24,12 @@ from .clients.redis import open_redis
 from .clients.rights import NEEDS
 from .endpoints import listen
 from .health import Health
+from .history_writer import HistoryWriter, SlipStore
 from .metrics import scrape
 from .model_folder import ModelFolder
 from .pipeline import Pipeline
 from .presence import Presence
-from .store import Store
+from .remote_write import RemoteWrite
 from .telemetry import Telemetry
 from .topics import OPTIONAL, TopicInfo, ensure_topics, misfit_of
 
@@ -49,15 +50,14 @@ def _start(config: Config, directory: Path, presence: Presence) -> NoReturn:
     for note in models.decoder.catalog.notes():
         log.warning("%s", note)
     topics = _usable_topics(config)
-    # The engine imports these when it first needs them, which would stall a worker and grow it weeks later.
-    for module in ("river.drift", *(["sklearn.ensemble"] if config.fleet.enabled else [])):
-        importlib.import_module(module)
+    # The engine imports it when it first needs it, which would stall a worker and grow it weeks later.
+    importlib.import_module("river.drift")
     threadpool_limits(1)
     gc.freeze()
 
     async def serve() -> NoReturn:
         async with open_redis(config.redis) as client:
-            await _serve(config, models, topics, Store(client, config.namespace), presence)
+            await _serve(config, models, topics, SlipStore(client, config.namespace), presence)
 
     asyncio.run(serve())
 
@@ -78,14 +78,19 @@ def _usable_topics(config: Config) -> dict[str, TopicInfo]:
 
 
 async def _serve(
-    config: Config, models: ModelFolder, topics: dict[str, TopicInfo], store: Store, presence: Presence
+    config: Config, models: ModelFolder, topics: dict[str, TopicInfo], store: SlipStore, presence: Presence
 ) -> NoReturn:
     if misfit := misfit_of(await store.partitions(), topics):
         raise InputError(f"{misfit}. Add partitions, or use another namespace.")
     disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    pipeline = Pipeline(config, topics, store, models, Telemetry(registry), await answering(config.kafka))
+    telemetry = Telemetry(registry)
+    pipeline = Pipeline(config, topics, store, models, telemetry, await answering(config.kafka))
+    history = None
+    if config.prometheus.url:
+        client = RemoteWrite(config.prometheus.url, config.prometheus)
+        history = HistoryWriter(config.prometheus, client, store, pipeline.owned, telemetry, registry)
     health = Health(pipeline, config.worker.stall_timeout)
     presence.follow(health.not_ready, lambda: sum(each.lag or 0 for each in pipeline.owned() or ()))
     page = partial(scrape, registry, pipeline, models, health)
@@ -96,7 +101,7 @@ async def _serve(
         "watching %d turbines on %s; metrics at http://%s:%d/metrics",
         *(len(models.decoder.catalog.models), topics["samples"].name, *server.server_address[:2]),
     )
-    status = await _until_stopped(pipeline, models)
+    status = await _until_stopped(pipeline, models, history)
     with suppress(Exception):
         await asyncio.wait_for(pipeline.driver.leave(), _LEAVE_TIMEOUT_S)
     presence.leave()
@@ -105,7 +110,7 @@ async def _serve(
     os._exit(status)
 
 
-async def _until_stopped(pipeline: Pipeline, models: ModelFolder) -> int:
+async def _until_stopped(pipeline: Pipeline, models: ModelFolder, history: HistoryWriter | None) -> int:
     signalled = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, signalled.set)
@@ -116,6 +121,8 @@ async def _until_stopped(pipeline: Pipeline, models: ModelFolder) -> int:
             await asyncio.to_thread(models.refresh)
 
     tasks = [asyncio.create_task(work) for work in (signalled.wait(), pipeline.driver.run(), reload_models())]
+    if history:
+        tasks.append(asyncio.create_task(history.run()))
     done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
     error = done.pop().exception()
     if error is None:

@@ -126,6 +126,7 @@ class Stack:
         service = self.services[name]
         words = shlex.split(service["command"]) if isinstance(service["command"], str) else service["command"]
         entrypoint = yaml.safe_load(dict(image_instructions())["ENTRYPOINT"]) if "build" in service else []
+        entrypoint = service.get("entrypoint", entrypoint)
         if name == "prometheus":
             entrypoint, config = ["prometheus"], self._mounts(name)["/etc/prometheus"] / "prometheus.yml"
             config.write_text(self.local(name, config.read_text()))

@@ -89,8 +89,9 @@ def test_links_lead_to_dashboards_and_variables_that_exist(board):
         b["uid"]: {variable["name"] for variable in b["templating"]["list"]} for b in BOARDS.values()
     }
     links = re.findall(r'"/d/([\w-]+)\?([^"]*)"', json.dumps(board))
-    assert links
+    assert bool(links) == any(panel["type"] == "table" for panel in board["panels"])
     for uid, parameters in links:
+        assert "time" not in parameters, "a turbine opens on its own 90 days"
         assert set(re.findall(r"var-(\w+)=", parameters)) <= variables[uid]
     (tags,) = (link["tags"] for link in board["links"] if link["type"] == "dashboards")
     assert all(set(tags) <= set(other["tags"]) for other in BOARDS.values())

@@ -166,6 +166,10 @@ STORIES = {
     "old dead letters and a restart are no alert, and new ones are": Story(
         {LATE: "7x9 0x9 2x60"}, {9: {}, 15: {}, 21: {"DeadLetters": {"cause": "late"}}, 55: {}}
     ),
+    "the history cannot be written for a moment, and later for half an hour": Story(
+        {series("bearingwatch_history_stalled_seconds"): "2 60+60x4 2x3 60+60x29 2x9"},
+        {5: {}, 20: {}, 27: {"HistoryNotWritten": {"instance": "a"}}, 42: {}},
+    ),
     "retention removes unread messages": Story({LOST: "0x9 500x90"}, {9: {}, 11: {"InputLost": {}}, 75: {}}),
 }
 

@@ -3,19 +3,28 @@
 Grafana is left out, and nothing here builds or runs an image.
 """
 
+import json
 import secrets
 import signal
+import time
+from datetime import timedelta
 
+import pandas as pd
 import pytest
 from redis import AuthenticationError, Redis
 
 from tests.deployment.compose import Stack
 from tests.support.needs import or_skip, tool
-from tests.support.prometheus import Api, dashboards, interpolate, rules
+from tests.support.prometheus import Api, dashboards, interpolate, panel_query, rules
 from tests.support.rig import eventually
 from tests.support.servers import kafka_jars
 
 TURBINES = [f"T0{number}" for number in range(1, 7)]
+
+
+def dates(stack, name):
+    times = pd.read_parquet(stack.directory / "volumes/demo-data" / f"{name}.parquet", columns=["time"]).time
+    return times.min(), times.max()
 
 
 @pytest.fixture(scope="module")
@@ -35,7 +44,13 @@ def stack(tmp_path_factory):
         assert stack.processes["demo-simulate"].wait(600) == 0, stack.log("demo-simulate")
         # Six weeks of the year and one epoch: the whole would take a minute.
         stack.services["demo-train"]["environment"]["BEARINGWATCH_TRAINING_ANN_MAX_EPOCHS"] = "1"
-        stack.complete("demo-train", "--since", "2023-11-21", "--jobs", "1")
+        stack.complete(
+            "demo-train",
+            "--since",
+            str(dates(stack, "healthy")[1].date() - timedelta(weeks=6)),
+            "--jobs",
+            "1",
+        )
         eventually(lambda: all(map(stack.healthy, servers)))
         stack.start("worker")
         stack.start("demo-feed")
@@ -43,10 +58,20 @@ def stack(tmp_path_factory):
         yield stack
 
 
-def test_the_demo_trains_on_the_healthy_year_and_feeds_what_follows(stack):
-    healthy_until = stack.log("demo-simulate").split("--until ")[1].strip()
-    assert f"--until {healthy_until}" in stack.services["demo-train"]["command"]
-    assert f"--since {healthy_until}" in stack.services["demo-feed"]["command"]
+def test_the_demo_trains_on_one_year_and_feeds_what_follows_up_to_last_week(stack):
+    (start, trained_until), (first, last) = dates(stack, "healthy"), dates(stack, "feed")
+    assert (first - start).days == 365 and trained_until < first
+    assert 0 < time.time() - last.timestamp() < 8 * 86_400
+
+
+def test_the_demo_writes_its_first_day_at_that_date(stack):
+    day = int(dates(stack, "feed")[0].timestamp()) // 86_400
+    query = panel_query(
+        "turbine", "Episodes", "{{kind}}", farm="simulated", turbine="T01", component="main_bearing"
+    )
+    eventually(lambda: Api(stack.ports["9090"]).by_day(f"count({query})", day - 1, day) == {day: 3})
+    found = json.loads(stack.execute("worker", "bearingwatch", "doctor", "--json").stdout)
+    assert [each["level"] for each in found if each["subject"] == "Prometheus"] == ["ok"]
 
 
 def test_the_demo_fills_the_fleet_table(stack):

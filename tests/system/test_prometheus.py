@@ -1,4 +1,7 @@
-"""A real Prometheus scrapes two real workers, and is asked all that Grafana would ask."""
+"""A real Prometheus scrapes two real workers, and is asked all that Grafana would ask.
+
+The workers write no daily history, so the charts fall back on the scrapes. test_history.py has the history.
+"""
 
 import json
 import math
@@ -14,6 +17,7 @@ import pytest
 
 from bearingwatch.models import bundle
 from tests.support.farm import between, changed, heated
+from tests.support.grafana_data import table_rows
 from tests.support.needs import or_skip
 from tests.support.prometheus import Api, Prometheus, dashboards, interpolate, promtool, rules
 from tests.support.rig import Rig, eventually
@@ -123,7 +127,7 @@ def test_promtool_passes_the_workers_metrics(scene):
         promtool("check", "metrics", stdin=text)
 
 
-@pytest.mark.parametrize("title", PANELS)
+@pytest.mark.parametrize("title", [title for title in PANELS if "Daily history" not in title])
 def test_every_query_of_a_panel_has_data(scene, title):
     board, panel = PANELS[title]
     assert panel["targets"]
@@ -152,23 +156,41 @@ def test_every_variable_offers_the_names_that_there_are(scene, board):
         assert sorted(scene.api.get(f"label/{label}/values", **match)) == names[variable["name"]]
 
 
+def rows(scene, title, variables=ALL):
+    with or_skip():
+        return table_rows(PANELS[title][1], scene.settled_s, lambda query: scene.settled(query, variables))
+
+
 def test_the_fleet_table_puts_the_gravest_first_and_says_why(scene):
-    _, table = PANELS["fleet: Needs attention first"]
-    rank, why, *_ = columns = [
-        {labels["turbine"]: value for labels, value in scene.settled(target["expr"])}
-        for target in table["targets"]
-    ]
-    (look,) = (o for o in table["fieldConfig"]["overrides"] if o["matcher"]["options"] == "Why")
-    (names,) = (
-        setting["value"][0]["options"] for setting in look["properties"] if setting["id"] == "mappings"
-    )
-    assert [(name, names[f"{why[name]:g}"]["text"]) for name in sorted(rank, key=rank.get, reverse=True)] == [
+    found = rows(scene, "fleet: Needs attention first")
+    assert [(row["Turbine"], row["Why"]) for row in found] == [
         ("T02", "Overheating"),
         ("T03", "Bearing critical"),
         ("T01", "Bearing warning"),
         ("T04", "Blind"),
     ]
-    assert all(column.keys() == rank.keys() for column in columns), "Grafana needs whole columns to merge"
+    worn, blind = found[1], found[3]
+    assert [*worn][:8] == ["Farm", "Turbine", "Component", "Why", "Excess", "Size", "Days left", "At worst"]
+    assert re.fullmatch(r"\d+\.\d ?K", worn["Size"]) and re.fullmatch(r"\d+ days", worn["Days left"])
+    assert worn["Newest sample"] == "2024-02-20 23:50:00"
+    assert (blind["Excess"], blind["Days left"]) == ("-", "-")
+
+
+def test_a_table_stays_whole_where_a_column_has_no_value(scene):
+    (row,) = rows(scene, "fleet: Needs attention first", ALL | {"turbine": "T04"})
+    assert (row["Turbine"], row["Why"], row["Size"]) == ("T04", "Blind", "-")
+
+
+def test_the_models_table_has_each_model_with_its_dates(scene):
+    found = {row.pop("Turbine"): row for row in rows(scene, "pipeline: Models")}
+    assert sorted(found) == ["T01", "T02", "T03", "T04"]
+    assert found["T02"] == {
+        "Farm": "simulated",
+        "Component": "main_bearing",
+        "Age": "50 days",
+        "Trained until": "2024-01-02 00:00:00",
+        "Retraining alarm": "watch",
+    }
 
 
 def test_days_left_are_days_and_in_order(scene):
@@ -186,6 +208,7 @@ FIRING = {
     "ModelStale": [{"turbine": "T02"}],
     "TurbineSilent": [{"turbine": "T02"}, {"turbine": "T03"}, {"turbine": "T04"}],
     "FarmSilent": [{"farm": "simulated"}],
+    "DaysNotJudged": [{"farm": "simulated"}],
     "ModelWithoutData": [{}],
     "BundleRefused": [{}],
     "DeadLetters": [{"cause": "malformed"}, {"cause": "wrong_type"}],
@@ -194,16 +217,16 @@ FIRING = {
 }
 
 
-@pytest.mark.parametrize("name", ALERTS)
+@pytest.mark.parametrize("name", [name for name in ALERTS if name != "HistoryNotWritten"])
 def test_every_alert_query_finds_its_trouble_or_the_value_that_it_watches(scene, name):
-    query = ALERTS[name].replace("offset 1h", "offset 3s")
+    query = ALERTS[name].replace("offset 1h", "offset 3s").replace("[1h:1m]", "[2s:1s]")
     if name not in FIRING:
         # The scene has no backlog, lost input or crash loop. The rule tests take these over their limits.
         watched = re.match(r"(.*?) >=? \d+(?: unless .*)?$", query)[1]
         assert scene.settled(watched)
         assert not scene.settled(query)
         return
-    later = name in ("TurbineSilent", "WorkerDown")
+    later = name in ("TurbineSilent", "DaysNotJudged", "WorkerDown")
     found = scene.api.between(query, scene.settled_s, scene.end_s) if later else scene.settled(query)
     wanted = FIRING[name]
     assert sorted([labels[key] for key in wanted[0]] for labels, _ in found) == [

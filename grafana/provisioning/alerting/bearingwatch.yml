@@ -381,7 +381,7 @@ groups:
         type: math
         expression: is_number($A) || is_nan($A) || is_inf($A)
     dashboardUid: bearingwatch-pipeline
-    panelId: 20
+    panelId: 22
     noDataState: OK
     execErrState: KeepLast
     for: 1h
@@ -393,7 +393,7 @@ groups:
       description: Retrain on recent healthy data, unless the bearing has an open episode.
       runbook: docs/runbook.md#modelstale
       __dashboardUid__: bearingwatch-pipeline
-      __panelId__: '20'
+      __panelId__: '22'
   - uid: bearingwatch-bundlerefused
     title: BundleRefused
     condition: B
@@ -719,6 +719,42 @@ groups:
       runbook: docs/runbook.md#reportignored
       __dashboardUid__: bearingwatch-pipeline
       __panelId__: '10'
+  - uid: bearingwatch-historynotwritten
+    title: HistoryNotWritten
+    condition: B
+    data:
+    - refId: A
+      datasourceUid: bearingwatch-prometheus
+      relativeTimeRange:
+        from: 600
+        to: 0
+      model:
+        refId: A
+        expr: max by (instance) (bearingwatch_history_stalled_seconds) > 900
+        instant: true
+        range: false
+    - refId: B
+      datasourceUid: __expr__
+      relativeTimeRange:
+        from: 0
+        to: 0
+      model:
+        refId: B
+        type: math
+        expression: is_number($A) || is_nan($A) || is_inf($A)
+    dashboardUid: bearingwatch-pipeline
+    panelId: 20
+    noDataState: OK
+    execErrState: KeepLast
+    for: 0s
+    labels:
+      severity: warning
+    annotations:
+      summary: '{{ $labels.instance }} has not been able to write the daily history for 15 minutes'
+      description: Alarms are not affected, and the days wait in Redis. Run `bearingwatch doctor`.
+      runbook: docs/runbook.md#historynotwritten
+      __dashboardUid__: bearingwatch-pipeline
+      __panelId__: '20'
   - uid: bearingwatch-inputlost
     title: InputLost
     condition: B

@@ -6,10 +6,12 @@ from pathlib import Path
 
 from ...config import Config
 from ..clients.rights import NEEDS
+from ..daily_figures import REDIS_RIGHTS
 from ..topics import TopicInfo
 from .findings import Finding, skipped
 from .kafka import check_kafka
 from .local import check_models, check_registry
+from .prometheus import check_prometheus
 from .redis import check_redis
 
 
@@ -21,6 +23,9 @@ def examine(config: Config, models: Path | None, command: str) -> Iterator[Findi
     elif command == "worker":
         yield skipped("models", "--models DIR")
     yield from check_registry(config)
+    if command == "worker" and config.prometheus.url:
+        needs = needs._replace(redis=(*needs.redis, *REDIS_RIGHTS))
+        yield from check_prometheus(config.prometheus.url, config.prometheus)
     topics: Mapping[str, TopicInfo] = {}
     if needs.topics and config.kafka.servers:
         topics = yield from check_kafka(config, needs)
