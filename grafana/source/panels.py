@@ -13,7 +13,7 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 
 DATA_SOURCE = common.DataSourceRef(type_val="prometheus", uid="bearingwatch-prometheus")
 # Grafana's own unit of days turns 45 into "1.5 months".
-DAYS = "suffix: days"
+DAYS = "suffix:days"
 DATE = "dateTimeAsIso"
 
 Panel = stat.Panel | statetimeline.Panel | table.Panel | timeseries.Panel

@@ -145,7 +145,7 @@ def build() -> Dashboard:
             "Since the workers started. A day from before prometheus.max_age is not written.",
             {
                 "figures written": "sum(bearingwatch_history_figures_total)",
-                "days too old": "sum(bearingwatch_history_too_old_days_total)",
+                "days too old": "sum(bearingwatch_history_too_old_total)",
             },
             "short",
         ).min(0),

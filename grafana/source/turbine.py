@@ -28,7 +28,7 @@ def _indicator(detector: str, about: About) -> timeseries.Panel:
         "Indicator": history("indicator", *matchers),
         "Threshold": history("indicator_threshold", *matchers),
     }
-    unit = f"suffix: {about.unit}" if about.unit else "none"
+    unit = f"suffix:{about.unit}" if about.unit else "none"
     panel = chart(about.title, about.meaning, queries, unit).override_by_name("Threshold", dashed("red"))
     # A weekly detector has no value until half of its week is covered.
     return (
@@ -110,7 +110,7 @@ def build() -> Dashboard:
         ).override_by_name("Allowance", dashed("red")),
         *(_indicator(name, about) for name, about in METHODS.items()),
         _interval("Days left", "The forecast as it was made on each day.", past_days, DAYS),
-        _interval("Energy left", "What the turbine can generate in that time.", energy, "suffix: GWh"),
+        _interval("Energy left", "What the turbine can generate in that time.", energy, "suffix:GWh"),
         timeline(
             "Episodes",
             "On each day. A watch opens no ticket.",

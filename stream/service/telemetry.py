@@ -33,7 +33,7 @@ class Telemetry:
             LOST: counter("lost_messages", "Offsets that retention removed before they were read."),
             UNUSED: counter("unused_readings", "Readings of tags that are no known signal."),
             UNKNOWN_REPORTS: counter("unknown_alarm_reports", "Reports whose alarm_id is no episode's."),
-            TOO_OLD: counter("history_too_old_days", "Components' days from before prometheus.max_age."),
+            TOO_OLD: counter("history_too_old", "Components' days from before prometheus.max_age."),
             **{DEAD_LETTERS + cause: dead_letters.labels(cause) for cause in get_args(Cause)},
         }
         self._messages = counter("messages", "Messages consumed.", "topic")

@@ -245,7 +245,7 @@ def test_refused_days_wait_with_the_remedy_and_hold_up_no_newer_ones(desk):
         desk.redis.delete(desk.key)
         desk.put(TODAY - 400, 1.0)
         assert await after() is None
-        assert (desk.waiting, desk.metric("too_old_days_total"), desk.metric("stalled_seconds")) == (0, 1, 0)
+        assert (desk.waiting, desk.metric("too_old_total"), desk.metric("stalled_seconds")) == (0, 1, 0)
 
     desk.run(story)
 

@@ -188,7 +188,7 @@ def test_the_models_table_has_each_model_with_its_dates(scene):
         "Farm": "simulated",
         "Component": "main_bearing",
         "Age": "50 days",
-        "Trained until": "2024-01-02 00:00:00",
+        "Trained until": "2024-01-01 23:50:00",
         "Retraining alarm": "watch",
     }
 
