@@ -21,8 +21,6 @@ from ..engine.records import Indication
 from ..events import SEVERITIES, Kind, Severity
 
 SLIP_PREFIX = b"history"
-# What a worker needs beside its usual rights, to find the slips.
-REDIS_RIGHTS = ("hscan",)
 TOO_OLD = "days_too_old_for_prometheus"  # the name of a stored counter
 EVIDENCE = "evidence"
 _GWH_J = 3.6e12

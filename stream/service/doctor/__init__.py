@@ -6,7 +6,6 @@ from pathlib import Path
 
 from ...config import Config
 from ..clients.rights import NEEDS
-from ..daily_figures import REDIS_RIGHTS
 from ..topics import TopicInfo
 from .findings import Finding, skipped
 from .kafka import check_kafka
@@ -24,7 +23,6 @@ def examine(config: Config, models: Path | None, command: str) -> Iterator[Findi
         yield skipped("models", "--models DIR")
     yield from check_registry(config)
     if command == "worker" and config.prometheus.url:
-        needs = needs._replace(redis=(*needs.redis, *REDIS_RIGHTS))
         yield from check_prometheus(config.prometheus.url, config.prometheus)
     topics: Mapping[str, TopicInfo] = {}
     if needs.topics and config.kafka.servers:
