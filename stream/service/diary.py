@@ -13,7 +13,7 @@ from ..config import Alarms
 from ..engine.farm import evidence
 from ..engine.farm.deciding import KINDS
 from ..engine.farm.judging import FarmOutput
-from ..engine.farm.ledger import PAGE_DAYS, oldest_kept
+from ..engine.farm.ledger import PAGE_DAYS, oldest_kept, page_of
 from ..engine.farm.state import FarmState, Logbook
 from ..engine.records import DaySummary, FarmInput, FieldReport, GraceOver
 from ..engine.turbine.state import TurbineState
@@ -31,8 +31,7 @@ class FarmDiary:
             for place, book in self._books(state.members)
         }
         self._edited = dict(state.edited)
-        for component, day in _late_days(state, batch):
-            self._edited[component] = min(day, self._edited.get(component, day))
+        self._late = {late: self._entry(*late) for late in _late_days(state, batch)}
         self._reports = [*_waiting_reports(state), *(m for m in batch if isinstance(m, FieldReport))]
 
     def slips(self, output: FarmOutput, settings: Alarms, oldest_day: int) -> Iterator[Slip]:
@@ -63,13 +62,21 @@ class FarmDiary:
             for component, book in self._state.members[turbine].logbooks.items():
                 yield Place(self._farm, turbine, component), book
 
+    def _entry(self, turbine: str, component: str, day: int) -> bytes | None:
+        book = (member := self._state.members.get(turbine)) and member.logbooks.get(component)
+        page = book.ledger.pages.get(page_of(day)) if book else None
+        return page.entries.get(day) if page else None
+
     def _revisions(self) -> dict[str, int]:
         """By component, the first changed day. An edit that the engine has put off is put off here too."""
+        # Most late summaries are repeats, as in a rebuild, and leave their ledger as it was.
+        edits = [late[1:] for late, entry in self._late.items() if self._entry(*late) != entry]
         edited, waiting = dict(self._edited), [*_waiting_reports(self._state)]
         for event in (report.event for report in self._reports if report not in waiting):
             if event.kind in ("bearing_replaced", "no_fault_found"):
-                day = event.time_s // DAY_S
-                edited[event.component] = min(day, edited.get(event.component, day))
+                edits.append((event.component, event.time_s // DAY_S))
+        for component, day in edits:
+            edited[component] = min(day, edited.get(component, day))
         return {name: day for name, day in edited.items() if day < self._state.edited.get(name, day + 1)}
 
     def _revised(self, component: str, since_day: int, settings: Alarms) -> Iterator[Slip]:
@@ -118,8 +125,8 @@ def _levels(events: Iterable[Alarm], oldest_day: int, last_day: int) -> dict[int
     }
 
 
-def _late_days(state: FarmState, batch: Iterable[FarmInput]) -> Iterator[tuple[str, int]]:
-    """The components and days of the summaries that may be for a day which has been judged."""
+def _late_days(state: FarmState, batch: Iterable[FarmInput]) -> Iterator[tuple[str, str, int]]:
+    """The turbines, components and days of the summaries that may be for a day which has been judged."""
     closed_day = state.closed_day
     reported = {name: member.reported_day for name, member in state.members.items()}
     for message in batch:
@@ -127,7 +134,7 @@ def _late_days(state: FarmState, batch: Iterable[FarmInput]) -> Iterator[tuple[s
             closed_day = max(closed_day, message.day)
         elif isinstance(message, DaySummary):
             if message.day <= max(closed_day, reported.get(message.turbine, NEVER)):
-                yield from ((component, message.day) for component in message.components)
+                yield from ((message.turbine, component, message.day) for component in message.components)
             reported[message.turbine] = max(message.day, reported.get(message.turbine, NEVER))
 
 

@@ -98,6 +98,12 @@ def test_a_corrected_day_changes_it_and_its_neighbours_however_long_the_batch(fa
     assert comparable(shelf.table.states["simulated"]) == comparable(plain.table.states["simulated"])
 
 
+def test_the_repeats_of_a_rebuild_write_nothing_again(farm, story):
+    shelf = Shelf(farm).take(story.days[:80])
+    shelf.stored.clear()
+    assert shelf.take([story.partial, *story.days[:80]]).stored == {}
+
+
 def test_missing_days_that_come_late_fill_the_hole_and_date_the_ticket_back(farm, story):
     days = story.days[: 4 * 25]
     late = [each for each in days if each.turbine == "T01" and 8 <= each.day - story.first < 24]
