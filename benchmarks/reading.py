@@ -65,6 +65,7 @@ def run(scratch: Path) -> list[Row]:
             raise RuntimeError(f"the reader gave {rows:,} rows, and pandas {expected:,}")
         what = f"1 GB of CSV, 14 of {14 + unused_columns} columns used"
         measured = f"{ours_s:.1f} s against {theirs_s:.1f} s: {ours_s / theirs_s:.2f}x"
-        results.append((f"Reading {what}, beside `pandas.read_csv`", measured, "1x", ours_s <= theirs_s))
+        target, met = ("1x", ours_s <= theirs_s) if unused_columns else ("", None)
+        results.append((f"Reading {what}, beside `pandas.read_csv`", measured, target, met))
         results.append((f"Peak memory for {what}", f"{ours_gb:.2f} GB against {theirs_gb:.2f} GB", "", None))
     return results

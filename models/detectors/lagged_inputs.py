@@ -40,7 +40,9 @@ def feature_rows(inputs: Sequence[str], movers: Sequence[str], read: Sequence[st
 
 def felt_loads(features: Floats, movers: int) -> Floats:
     """Whether each mover ran, and then its value, through the few hours in which a fault's heat builds up."""
-    return features.reshape(len(LAGS_H), -1)[1:3, : 2 * movers].mean(axis=0).reshape(2, movers)
+    days = features.shape[:-1]
+    by_lag = features.reshape(*days, len(LAGS_H), -1)[..., : 2 * movers]
+    return ((by_lag[..., 1, :] + by_lag[..., 2, :]) / 2).reshape(*days, 2, movers)
 
 
 def lag_inputs(movers: tuple[str, ...], slots: Ints, values: Floats, memory: Floats | None) -> Lagged:

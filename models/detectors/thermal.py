@@ -19,7 +19,7 @@ from .base import About, Scores
 from .daily_rule import DailyRule
 from .lagged_inputs import LOST, Lagged, feature_rows, felt_loads, lag_each, lag_inputs
 from .thermal_study import YEAR_DAYS, Reads, Study
-from .views import FARM, SEASON, STRETCH, Duty, Sighting, ViewSet
+from .views import FARM, SEASON, STRETCH, Duty, Sighting, ViewSet, hundredths
 
 LOAD_SHARES = np.linspace(0, 1, 11)
 _WARM_AT_REST_K = 6.0
@@ -83,29 +83,55 @@ class Thermal(msgspec.Struct, frozen=True, eq=False, tag="thermal"):
         return _scores(lagged, values[:, 0], expected_c)
 
     def sight(self, day: int, means: Floats) -> Sighting:
-        measured_c, features, guessed = means[0], means[1 : 1 + len(self.low)], means[1 + len(self.low) :]
-        beyond = np.maximum(np.maximum(self.low - features, features - self.high), 0)
-        guesswork = (self.reads * guessed).max(axis=1)
-        pairs_k = np.empty((len(self.weights), 2))
-        pairs_k[:, 0] = measured_c - self.weights @ np.concatenate((features, day_terms(day)))
-        pairs_k[:, 1] = STRETCH * np.abs(self.weights[:, : len(beyond)]) @ beyond + self.gap_k * guesswork
-        pairs_k[guesswork > LOST] = np.nan
-        loads = [
-            float(np.interp(features[len(self.movers) + n], quantiles, LOAD_SHARES))
-            for n, quantiles in enumerate(self.loads)
-            if guessed[n] <= LOST
-        ]
-        load = round(median(loads), 2) if loads else None
-        return Sighting.of(float(measured_c), load, pairs_k, self._duty(features, guessed))
+        return self.sights(np.array([day]), means[None])[0]
 
-    def _duty(self, features: Floats, guessed: Floats) -> Duty | None:
-        """The speed and the power each stand in for the other, if that one is lost."""
-        known = [n for n in range(len(self.movers)) if guessed[n] <= LOST]
-        if self.usual is None or not known:
-            return None
-        ran, felt = np.rint(100 * felt_loads(features, len(self.movers)) / self.usual).astype(int).tolist()
-        power = next((n for n in known if self.movers[n] == "power"), known[0])
-        return ran[known[0]], felt[known[0]], felt[power]
+    def sights(self, days: Ints, means: Floats) -> list[Sighting]:
+        """`means` has a row for each day."""
+        width, movers = len(self.low), len(self.movers)
+        measured_c, features, guessed = means[:, 0], means[:, 1 : 1 + width], means[:, 1 + width :]
+        known = [[n for n in range(movers) if row[n] <= LOST] for row in guessed.tolist()]
+        shares = [
+            np.interp(features[:, movers + n], quantiles, LOAD_SHARES).tolist()
+            for n, quantiles in enumerate(self.loads)
+        ]
+        loads = [
+            round(median([shares[n][at] for n in own]), 2) if own else None for at, own in enumerate(known)
+        ]
+        pairs = hundredths(self._pairs_k(days, measured_c, features, guessed))
+        return [
+            Sighting(round(celsius, 3), load, pairs[at].tobytes(), duty)
+            for at, (celsius, load, duty) in enumerate(
+                zip(measured_c.tolist(), loads, self._duties(features, known), strict=True)
+            )
+        ]
+
+    def _pairs_k(self, days: Ints, measured_c: Floats, features: Floats, guessed: Floats) -> Floats:
+        """By day and view, the residual and the stretch."""
+        terms = np.empty((len(days), self.weights.shape[1], 1))
+        terms[:, : len(self.low), 0], terms[:, len(self.low) :, 0] = features, day_terms(days).T
+        beyond = np.maximum(np.maximum(self.low - features, features - self.high), 0)[..., None]
+        guesswork = (self.reads.T * guessed[..., None]).max(axis=1)
+        # A stack of products, one for each day: a single one would be rounded by how many days it has.
+        expected_c, stretch_k = (
+            self.weights @ terms,
+            STRETCH * np.abs(self.weights[:, : len(self.low)]) @ beyond,
+        )
+        pairs_k = np.empty((*guesswork.shape, 2))
+        pairs_k[..., 0] = measured_c[:, None] - expected_c[..., 0]
+        pairs_k[..., 1] = stretch_k[..., 0] + self.gap_k * guesswork
+        pairs_k[guesswork > LOST] = np.nan
+        return pairs_k
+
+    def _duties(self, features: Floats, known: Sequence[Sequence[int]]) -> list[Duty | None]:
+        """`known` are each day's movers. The speed and the power each stand in for the other."""
+        if self.usual is None:
+            return [None] * len(known)
+        percents = np.rint(100 * felt_loads(features, len(self.movers)) / self.usual).astype(int).tolist()
+        power = self.movers.index("power") if "power" in self.movers else -1
+        return [
+            (ran[own[0]], felt[own[0]], felt[power if power in own else own[0]]) if own else None
+            for (ran, felt), own in zip(percents, known, strict=True)
+        ]
 
     def describe(self) -> str:
         first, lineage = ", ".join(self.views.names(self.views.each[0].reads)), self.lineage

@@ -7,10 +7,10 @@ differences tell of the inputs alone, whether or not the bearing is hot.
 import math
 import struct
 from collections.abc import Sequence, Set
-from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
 from operator import attrgetter
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 from msgspec import Struct
@@ -32,6 +32,8 @@ _NAME_SIGMAS, _NAME_K = 3.0, 0.5
 # already, and else the one that leaves a sound bearing.
 _SUSPECT_PRIOR, _SOUND_PRIOR = 0.75, 0.5
 _UNSEEN = -32768
+_PAIR = struct.Struct("<2h")
+_BY_ALLOWANCE, _BY_ACCURACY = attrgetter("allowance_k"), attrgetter("sd_k")
 
 
 # How much a turbine has lately run, its speed and its power, each in percent of what is usual.
@@ -58,10 +60,19 @@ class ViewSet(Struct, frozen=True, array_like=True):
         return cls(tuple(sources), (View((1 << len(sources)) - 1),))
 
     def bits(self, names: Set[str]) -> int:
-        return sum([1 << self.sources.index(name) for name in names if name in self.sources])
+        bits = 0
+        for name in names:
+            if name in self.sources:
+                bits |= 1 << self.sources.index(name)
+        return bits
 
     def names(self, bits: int) -> tuple[str, ...]:
-        return tuple(name for bit, name in enumerate(self.sources) if bits >> bit & 1)
+        return _names(self.sources, bits)
+
+
+@lru_cache(maxsize=4096)
+def _names(sources: tuple[str, ...], bits: int) -> tuple[str, ...]:
+    return tuple(name for bit, name in enumerate(sources) if bits >> bit & 1)
 
 
 class Sighting(Struct, frozen=True, array_like=True, gc=False):
@@ -81,16 +92,21 @@ class Sighting(Struct, frozen=True, array_like=True, gc=False):
     @classmethod
     def of(cls, measured_c: float, load: float | None, pairs_k: Floats, duty: Duty | None = None) -> Self:
         """`pairs_k` has a residual and a stretch for each view, with NaN for one that cannot judge."""
-        whole = np.fmax(np.minimum(np.rint(pairs_k * 100), -_UNSEEN - 1), _UNSEEN)
-        return cls(round(measured_c, 3), load, whole.astype("<i2").tobytes(), duty)
+        return cls(round(measured_c, 3), load, hundredths(pairs_k).tobytes(), duty)
 
     @classmethod
     def single(cls, measured_c: float, residual_k: float) -> Self:
         whole = max(min(round(residual_k * 100), -_UNSEEN - 1), _UNSEEN)
-        return cls(round(measured_c, 3), None, struct.pack("<2h", whole, 0))
+        return cls(round(measured_c, 3), None, _PAIR.pack(whole, 0))
 
 
-class Choice(NamedTuple):
+def hundredths(pairs_k: Floats) -> np.ndarray:
+    """As a `Sighting` packs them."""
+    whole: np.ndarray = np.fmax(np.minimum(np.rint(pairs_k * 100), -_UNSEEN - 1), _UNSEEN)
+    return whole.astype("<i2")
+
+
+class Choice(Struct, frozen=True, gc=False):
     """The view that judges a day."""
 
     reads: int
@@ -102,8 +118,7 @@ class Choice(NamedTuple):
         return math.hypot(base_k, self.widening_k) + self.stretch_k
 
 
-@dataclass(slots=True)
-class _Seen:
+class _Seen(Struct, gc=False):
     allowance_k: float
     index: int
     reads: int
@@ -140,9 +155,10 @@ def choose(
     if len(seen) > 1:
         anchor_k = best.residual_k - pulls_k[best.index]
         for view in seen:
-            pull_k = pulls_k[view.index]
-            pull_k = pulls_k[view.index] = pull_k + _PULL_WEIGHT * (view.residual_k - anchor_k - pull_k)
-            view.pull_k = pull_k - usual_k[view.index] if usual_k else pull_k
+            index = view.index
+            pull_k = pulls_k[index]
+            pull_k = pulls_k[index] = pull_k + _PULL_WEIGHT * (view.residual_k - anchor_k - pull_k)
+            view.pull_k = pull_k - usual_k[index] if usual_k else pull_k
         doubted = _odd_ones_out(seen, len(views.sources), views.bits(suspected), base_k)
         best, warmer_k = _least_accusing(_without(seen, doubted))
     residual_k = best.residual_k - usual_k[best.index] if usual_k else best.residual_k
@@ -181,21 +197,23 @@ def _usable(
 ) -> list[_Seen]:
     """The views that can judge, the narrowest first. `unseen` is None if the farm shows the season."""
     seen, (low_c, high_c) = [], views.ambient_range_c
-    beyond_c = max(low_c - farm_c[0], farm_c[0] - high_c, 0) if farm_c else 0
-    for index, (residual, stretch) in enumerate(struct.iter_unpack("<2h", sighting.packed)):
-        view = views.each[index]
+    each, sigmas, factor, hypot = views.each, views.sigmas, unseen or 1.0, math.hypot
+    beyond_c = max(low_c - farm_c[0], farm_c[0] - high_c, 0.0) if farm_c else 0.0
+    for index, (residual, stretch) in enumerate(_PAIR.iter_unpack(sighting.packed)):
+        view = each[index]
         if residual == _UNSEEN or view.reads & barred:
             continue
-        residual_k, stretch_k, apart_k = residual / 100, stretch / 100, view.apart_k * (unseen or 1)
-        if farm_c and view.farm_gain[0]:
-            today, yesterday = view.farm_gain
+        residual_k, stretch_k, apart_k = residual / 100, stretch / 100, view.apart_k * factor
+        today, yesterday = view.farm_gain
+        if today and farm_c:
             residual_k -= today * farm_c[0] + yesterday * farm_c[1]
             stretch_k += STRETCH * abs(today + yesterday) * beyond_c
-        allowance_k = math.hypot(base_k, views.sigmas * apart_k) + stretch_k
+        allowance_k = hypot(base_k, sigmas * apart_k) + stretch_k
         sd_k, doubt_k = _WEEKLY_SHARE * apart_k, stretch_k if unseen else 0.0
-        tolerance_k = _NAME_K + math.hypot(_NAME_SIGMAS * sd_k, doubt_k / 2)
+        tolerance_k = _NAME_K + hypot(_NAME_SIGMAS * sd_k, doubt_k * 0.5)
         seen.append(_Seen(allowance_k, index, view.reads, residual_k, stretch_k, sd_k, doubt_k, tolerance_k))
-    return sorted(seen, key=attrgetter("allowance_k"))
+    seen.sort(key=_BY_ALLOWANCE)
+    return seen
 
 
 def _without(seen: list[_Seen], bits: int) -> list[_Seen]:
@@ -203,7 +221,14 @@ def _without(seen: list[_Seen], bits: int) -> list[_Seen]:
 
 
 def _agree(seen: list[_Seen]) -> bool:
-    return max([v.pull_k - v.tolerance_k for v in seen]) <= min([v.pull_k + v.tolerance_k for v in seen])
+    """Whether some pull is within the tolerance of every view's."""
+    low_k, high_k = -math.inf, math.inf
+    for view in seen:
+        if view.pull_k - view.tolerance_k > low_k:
+            low_k = view.pull_k - view.tolerance_k
+        if view.pull_k + view.tolerance_k < high_k:
+            high_k = view.pull_k + view.tolerance_k
+    return low_k <= high_k
 
 
 def _odd_ones_out(seen: list[_Seen], sources: int, suspected: int, base_k: float) -> int:
@@ -236,19 +261,18 @@ def _least_accusing(seen: list[_Seen]) -> tuple[_Seen, float]:
     With the view comes how much warmer it has been all the same, as that may be a drift that has just begun.
     """
     while True:
-        by_accuracy = sorted(seen, key=attrgetter("sd_k"))
         best, lead_k, suspect, warmer_k = seen[0], 0.0, 0, 0.0
         unchecked = best.reads
-        for other in by_accuracy:
-            if lacked := unchecked & ~other.reads:
+        for other in sorted(seen, key=_BY_ACCURACY):
+            if not (lacked := unchecked & ~other.reads):
+                continue
+            unchecked &= other.reads
+            if (above_k := best.pull_k - other.pull_k) > 0:
                 slack_k = max(_PREFER_SIGMAS * math.hypot(best.sd_k, other.sd_k), _PREFER_K)
                 # One that is further from its training data may be cooler for that reason alone.
                 slack_k += max(other.doubt_k - best.doubt_k, 0)
-                lead_k, suspect = max(
-                    (lead_k, suspect), (best.pull_k - other.pull_k - slack_k, lacked & -lacked)
-                )
-                warmer_k = max(warmer_k, best.pull_k - other.pull_k)
-                unchecked &= other.reads
+                lead_k, suspect = max((lead_k, suspect), (above_k - slack_k, lacked & -lacked))
+                warmer_k = max(warmer_k, above_k)
         if not suspect:
             return best, warmer_k
         seen = _without(seen, suspect)

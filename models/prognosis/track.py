@@ -54,8 +54,8 @@ class Day(NamedTuple):
 
 def energy_gwh(hourly_kw: np.ndarray) -> float:
     """Missing hours count as the others' mean."""
-    known_kw = [kw for kw in hourly_kw.tolist() if not math.isnan(kw)]
-    return max(sum(known_kw) / len(known_kw), 0.0) * GWH_A_DAY_PER_KW if known_kw else math.nan
+    mean_kw = _mean(hourly_kw)
+    return (0.0 if mean_kw < 0 else mean_kw) * GWH_A_DAY_PER_KW
 
 
 class Track(Struct, omit_defaults=True):
@@ -70,12 +70,11 @@ class Track(Struct, omit_defaults=True):
 
     def add(self, day: Day, detected: bool, settings: PrognosisSettings) -> None:
         """Days come in order. Features are kept for as long as a fault is `detected`."""
-        added = min(day.number - self.last_day, KEPT_DAYS) if self.recent else 1
-        self.recent = (self.recent + _UNKNOWN_DAY * added)[-KEPT_DAYS * _DAY.size :]
-        self.duties = (self.duties + _UNKNOWN_DUTY * added)[-KEPT_DAYS * _DUTY.size :]
+        skipped = min(day.number - self.last_day, KEPT_DAYS) - 1 if self.recent else 0
+        recent = _DAY.pack(math.nan if day.excess_k is None else day.excess_k, day.energy_gwh)
+        self.recent = _followed(self.recent, _UNKNOWN_DAY, skipped, recent)
+        self.duties = _followed(self.duties, _UNKNOWN_DUTY, skipped, _packed_duty(day.duty, day.allowance_k))
         self.last_day = day.number
-        self.set_energy(day.number, day.energy_gwh)
-        self.set_excess(day.number, day.excess_k, day.duty, day.allowance_k)
         if not detected:
             self.detected_day, self.rises, self.rows = None, b"", b""
             return
@@ -94,8 +93,7 @@ class Track(Struct, omit_defaults=True):
         """Of any day up to the last. The learned methods' features stay as they are."""
         excess = struct.pack("<f", math.nan if excess_k is None else excess_k)
         self.recent = _with(self.recent, _UNKNOWN_DAY, self.last_day - day, 0, excess)
-        shares = [min(max(percent / 100, 0), 10) for percent in duty] if duty else [math.nan] * 3
-        packed = _DUTY.pack(*shares, min(allowance_k or math.nan, 1000))
+        packed = _packed_duty(duty, allowance_k)
         self.duties = _with(self.duties, _UNKNOWN_DUTY, self.last_day - day, 0, packed)
 
     def production(self, usual: Production | None) -> Production:
@@ -171,6 +169,17 @@ def usable(rows: Floats, names: tuple[str, ...]) -> tuple[str, ...]:
     return tuple(name for name, values in known.items() if 2 * len(values) > len(rows) and np.ptp(values) > 0)
 
 
+def _packed_duty(duty: Duty | None, allowance_k: float | None) -> bytes:
+    shares = [0 if p < 0 else 10 if p > 1000 else p / 100 for p in duty] if duty else [math.nan] * 3
+    return _DUTY.pack(*shares, min(allowance_k or math.nan, 1000))
+
+
+def _followed(days: bytes, unknown: bytes, skipped: int, day: bytes) -> bytes:
+    """By some unknown days, and then this one. It is -1 of them if the last day comes again."""
+    days = days + unknown * skipped if skipped >= 0 else days[: -len(day)]
+    return (days + day)[-KEPT_DAYS * len(day) :]
+
+
 def _with(days: bytes, unknown: bytes, back: int, offset: int, part: bytes) -> bytes:
     """With a part of one day replaced, which is `back` days before the last."""
     if back not in range(KEPT_DAYS):
@@ -185,7 +194,7 @@ def _floats(stored: bytes) -> Floats:
 
 
 def _mean(values: np.ndarray) -> float:
-    known = [value for value in values.tolist() if not math.isnan(value)]
+    known = [value for value in values.tolist() if value == value]
     return sum(known) / len(known) if known else math.nan
 
 

@@ -13,6 +13,7 @@ from .timegrid import SLOTS_PER_DAY
 Symptom = Literal["out_of_range", "missing", "frozen", "spike", "jump", "off_farm", "disagrees"]
 
 _LONG_SLOTS = 36
+_SPAN = _LONG_SLOTS // 2
 _PER_HOUR = 6
 _ABOVE = np.array(list(RUNNING_ABOVE.values()))[:, None, None]
 _IS_SPEED = np.array([name != "power" for name in RUNNING_ABOVE])[:, None, None]
@@ -86,33 +87,39 @@ class Days:
 
     def hourly_means(self) -> np.ndarray:
         """By day, hour and signal, from the samples that are there: nothing is filled."""
-        sums = np.zeros((*self.values.shape[:2], 24), np.float32)
-        counts = np.zeros_like(sums)
-        for offset in range(1, _PER_HOUR + 1):
-            part = self.values[:, :, offset::_PER_HOUR]
-            valid = part == part
-            sums += np.where(valid, part, np.float32(0))
-            counts += valid
-        return (sums / np.where(counts > 0, counts, np.float32("nan"))).transpose(1, 2, 0)
+        by_hour = self.values[:, :, 1:].reshape(*self.values.shape[:2], 24, _PER_HOUR)
+        parts = by_hour.transpose(3, 0, 1, 2).copy()
+        missing = np.isnan(parts)
+        parts[missing] = 0
+        counts = (_PER_HOUR - missing.sum(axis=0, dtype=np.int8)).astype(np.float32)
+        counts[counts == 0] = np.nan
+        # Added in turn, as NumPy's own order may depend on the shape.
+        means: np.ndarray = sum(parts) / counts
+        return means.transpose(1, 2, 0)
 
     def faults(self, signal: str, column: int, motion: Motion) -> dict[int, list[SensorFault]]:
         """The faults of one signal, by the position of their day."""
-        values = self.values[column]
-        samples: dict[Symptom, Ints] = {}
-        # Each test is run in full only where a count says that it could find something.
-        if np.count_nonzero(missing := self.has_row & np.isnan(values[:, 1:])) >= _LONG_SLOTS:
-            samples["missing"] = _if_long(missing.sum(axis=1))
-        if signal in motion.frozen:
-            samples["frozen"] = motion.frozen[signal]
-        else:
-            steps = values[:, 1:] - values[:, :-1]
-            if (still := (steps == 0).sum(axis=1) >= _LONG_SLOTS).any():
-                samples["frozen"] = np.zeros(len(values), np.int64)
-                samples["frozen"][still] = _frozen(values[still], steps[still], motion.running[still])
+        return self.all_faults({signal: column}, motion)
+
+    def all_faults(self, columns: Mapping[str, int], motion: Motion) -> dict[int, list[SensorFault]]:
+        """Of these signals, in their order."""
+        signals, values = list(columns), self.values[list(columns.values())]
+        steps = values[..., 1:] - values[..., :-1]
+        missing = _if_long((self.has_row & np.isnan(values[..., 1:])).sum(axis=-1))
+        # The test is run in full only where it could find something: a long hold covers one of these spans.
+        moved = (np.abs(steps) > 0).reshape(*missing.shape, SLOTS_PER_DAY // _SPAN, _SPAN).any(axis=-1)
+        frozen, still = np.zeros(missing.shape, np.int64), ~moved.all(axis=-1)
+        for row, signal in enumerate(signals):
+            if signal in motion.frozen:
+                frozen[row], still[row] = motion.frozen[signal], False
+        if still.any():
+            frozen[still] = _frozen(values[still], steps[still], motion.running[still.nonzero()[1]])
         found: dict[int, list[SensorFault]] = {}
-        for symptom, counts in samples.items():
-            for position in np.flatnonzero(counts).tolist():
-                found.setdefault(position, []).append(SensorFault(signal, symptom, int(counts[position])))
+        for row, position in np.argwhere(missing | frozen).tolist():
+            samples: dict[Symptom, int] = {"missing": missing[row, position], "frozen": frozen[row, position]}
+            found.setdefault(position, []).extend(
+                SensorFault(signals[row], symptom, int(count)) for symptom, count in samples.items() if count
+            )
         return found
 
 

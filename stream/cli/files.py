@@ -24,7 +24,6 @@ def replay(
     from ..offline.model_files import load_catalog
     from ..offline.replay import run
     from ..offline.work_log import WorkLog
-    from ..report import write_report
     from ..scada.files.reader import Span
 
     chosen = settings(config)
@@ -33,6 +32,8 @@ def replay(
     result = run(read(files, chosen, since, until), catalog, log.reports(Span.parse(since, until).until_s))
     result.write(out)
     if report:
+        from ..report import write_report
+
         write_report(out, result, log.orders)
     for note in result.notes + log.notes:
         complain("warning", note)

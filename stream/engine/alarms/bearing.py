@@ -47,10 +47,10 @@ _DUE_ACTION = (
 
 def severity_with(settings: Alarms, episodes: Episodes, today: Assessment) -> Severity | None:
     """The episode's severity with today's evidence, before any forecast. None if there is no episode."""
-    found = [episodes.open["bearing"].severity] if "bearing" in episodes.open else []
+    severity = episodes.open["bearing"].severity if "bearing" in episodes.open else None
     if heating := _heating(today):
-        found.append(_severity(settings, today, heating)[0])
-    return max(found, key=SEVERITIES.index, default=None)
+        return max(severity or "watch", _severity(settings, today, heating)[0], key=SEVERITIES.index)
+    return severity
 
 
 def judge(
@@ -62,6 +62,8 @@ def judge(
 ) -> Alarm | None:
     episode = episodes.open.get("bearing")
     heating = _heating(today)
+    if not (heating or episode):
+        return None
     severity, deciding = _severity(settings, today, heating)
     due = severity != "watch" and outlook.is_due(today, planning)
     severity = "critical" if due else severity

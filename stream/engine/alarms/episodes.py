@@ -2,7 +2,6 @@
 
 import hashlib
 import re
-from dataclasses import dataclass
 from typing import Literal, NamedTuple
 from urllib.parse import quote
 
@@ -76,8 +75,7 @@ class Wording(NamedTuple):
     action: str
 
 
-@dataclass(frozen=True, slots=True)
-class Subject:
+class Subject(msgspec.Struct, frozen=True):
     """The component that an episode is about."""
 
     turbine: TurbineId

@@ -25,6 +25,8 @@ _SYMPTOMS: dict[Symptom, str] = {
 
 def judge(subject: Subject, book: Logbook, today: Assessment) -> Alarm | None:
     episode, symptoms = book.episodes.open.get("sensor"), book.standing.symptoms
+    if not (episode or today.sensor_faults):
+        return None
     known = {cause.rpartition(".")[0] for cause in episode.causes} if episode else set()
     lasting = symptoms.lasting(today.sensor_faults)
     if known.issuperset(fault.signal for fault in lasting):

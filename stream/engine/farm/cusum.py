@@ -1,7 +1,7 @@
 """One daily detector's sum of excess heat, advanced a day at a time."""
 
+from math import fsum
 from statistics import fmean
-from typing import NamedTuple
 
 from msgspec import Struct, field
 
@@ -23,7 +23,7 @@ _CREEP_K_A_DAY, _CREEP_LAG_DAYS = 1.5 / 365, 60
 _MIN_CREEP_K, MAX_CREEP_K = -0.5, 3.0
 
 
-class Excess(NamedTuple):
+class Excess(Struct, frozen=True, gc=False):
     """A judged day."""
 
     kelvins: float
@@ -49,7 +49,8 @@ class Cusum(Struct):
 
     @property
     def level_k(self) -> float | None:
-        return fmean(self.recent_k[-_LEVEL_DAYS:]) if self.recent_k else None
+        last_k = self.recent_k[-_LEVEL_DAYS:]
+        return fsum(last_k) / len(last_k) if last_k else None
 
     def accepted(self) -> "Cusum":
         """Or the same excess would open the same ticket again within days."""

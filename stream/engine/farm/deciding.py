@@ -1,6 +1,6 @@
 """From one day's finding to the component's assessment, its forecast and the changes to its episodes."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import islice
 
@@ -53,7 +53,7 @@ class Deciding:
         today = self._assess(summary.turbine, book, finding, is_last=True)
         severity = bearing.severity_with(self.catalog.config.alarms, book.episodes, today)
         today = book.latest = outlook.update(self.catalog, book, summary, today, severity)
-        return today, [alarm for kind in KINDS if (alarm := self._judge(kind, book, today, may_clear=True))]
+        return today, self._alarms(KINDS, book, today, may_clear=True)
 
     def again(self, turbine: str, book: Logbook, finding: Finding, is_last: bool) -> list[Alarm]:
         """A day whose evidence has changed. It may raise and escalate, but only the turbine's last may clear.
@@ -70,10 +70,12 @@ class Deciding:
         elif book.latest:
             book.latest = today
         kinds = [kind for kind in KINDS if book.episodes.may_change(kind, self.day)]
-        return [alarm for kind in kinds if (alarm := self._judge(kind, book, today, may_clear=is_last))]
+        return self._alarms(kinds, book, today, may_clear=is_last)
 
     def update(self, book: Logbook, today: Assessment) -> Alarm | None:
         """After the day's own events, which have told the planner of the forecast if there were any."""
+        if today.forecast is None:
+            return None
         return bearing.update(self._subject(today), book.episodes, today, self.catalog.config.prognosis)
 
     def _subject(self, today: Assessment) -> Subject:
@@ -84,20 +86,25 @@ class Deciding:
         if is_last and (found := ranking.indication(book, self.day)):
             finding.indications[ENSEMBLE] = found
         about = self.farm, turbine, self.component, self.day, book.model_version
-        return Assessment(*about, ranking=book.ranking, **finding._asdict())
+        return Assessment(*about, ranking=book.ranking, **msgspec.structs.asdict(finding))
 
-    def _judge(self, kind: Kind, book: Logbook, today: Assessment, may_clear: bool) -> Alarm | None:
-        config, episodes, before = self.catalog.config, book.episodes, book.episodes.open.get(kind)
-        subject = self._subject(today)
-        if kind == "sensor":
-            alarm = sensor.judge(subject, book, today)
-        elif kind == "bearing":
-            alarm = bearing.judge(config.alarms, subject, episodes, today, config.prognosis)
-        else:
-            alarm = model.judge(config.alarms, subject, book, today, self.trend)
-        if before and kind not in episodes.open:
-            if not may_clear:
-                episodes.open[kind] = before
-                return None
-            episodes.settled_days[kind] = self.day
-        return alarm
+    def _alarms(
+        self, kinds: Iterable[Kind], book: Logbook, today: Assessment, may_clear: bool
+    ) -> list[Alarm]:
+        config, episodes, subject, alarms = self.catalog.config, book.episodes, self._subject(today), []
+        for kind in kinds:
+            before = episodes.open.get(kind)
+            if kind == "sensor":
+                alarm = sensor.judge(subject, book, today)
+            elif kind == "bearing":
+                alarm = bearing.judge(config.alarms, subject, episodes, today, config.prognosis)
+            else:
+                alarm = model.judge(config.alarms, subject, book, today, self.trend)
+            if before and kind not in episodes.open:
+                if not may_clear:
+                    episodes.open[kind] = before
+                    continue
+                episodes.settled_days[kind] = self.day
+            if alarm:
+                alarms.append(alarm)
+        return alarms

@@ -31,8 +31,9 @@ def judge_day(settings: Alarms, books: Mapping[str, Logbook], records: Mapping[s
     everyone = Poll(said_c).of_all
     weather = Poll({name: c for name, c in said_c.items() if not neighbours.off_farm(c, everyone)})
     pulls_k: dict[Layout, list[list[float]]] = {}
-    for layout, said in (item for hearing in hearings.values() for item in hearing.pulls_k().items()):
-        pulls_k.setdefault(layout, []).append(said)
+    for hearing in hearings.values():
+        for layout, said in hearing.pulls_k().items():
+            pulls_k.setdefault(layout, []).append(said)
     usual_k = {layout: neighbours.usual_pulls_k(said) for layout, said in pulls_k.items()}
     for name, hearing in hearings.items():
         hearing.look(everyone, weather.without(name), usual_k)

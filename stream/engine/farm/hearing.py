@@ -1,7 +1,8 @@
 """One component's day, in three steps: what its views show, what it tells its neighbours, and the finding."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from itertools import filterfalse
+from operator import attrgetter
 
 import msgspec
 
@@ -22,10 +23,12 @@ _AMBIENT = "ambient_temp"
 # A day whose allowance has grown by this much still counts, but nobody should call it watched.
 _DIM_K = 8.0
 # A detector that was fitted with its farm, and its views. Those of one layout err alike in a season.
-Layout = tuple[str | int, ...]
+Layout = tuple[str, tuple[str, ...], tuple[int, ...]]
+_READS = attrgetter("reads")
+_NOBODY = Word()
 
 
-class Finding(NamedTuple):
+class Finding(msgspec.Struct, frozen=True, gc=False):
     """The fields of an `Assessment` that are evidence."""
 
     measured_c: float | None
@@ -45,13 +48,9 @@ class Hearing:
     """It advances the logbook's standing."""
 
     def __init__(self, book: Logbook, record: DayRecord) -> None:
-        self._rules, self._target, self._standing, self._record = (
-            book.rules,
-            book.target,
-            book.standing,
-            record,
-        )
-        self._book, self._faults = book, record.faults
+        self._rules, self._target, self._standing = book.rules, book.target, book.standing
+        self._book, self._record = book, record
+        self._faults, self._misled = record.faults, misled(record.faults)
         # The day of a replacement is partly the old bearing's.
         self._void = record.day <= (book.standing.replaced_day or record.day - 1)
         self._barred: set[str] = set()
@@ -59,14 +58,11 @@ class Hearing:
         self._deceived: set[str] = set()  # the detectors whose day is no evidence
         self._choices: dict[str, Choice] = {}  # of the detectors that can judge the day
         self._layouts: dict[str, Layout] = {
-            name: (name, *rules.views.sources, *(view.reads for view in rules.views.each))
-            for name, rules in book.rules.items()
+            name: (name, rules.views.sources, tuple(map(_READS, rules.views.each)))
+            for name, rules in self._rules.items()
             if rules.daily and rules.daily.in_farm_k
         }
-
-    @property
-    def ambient_c(self) -> float | None:
-        return None if _AMBIENT in misled(self._faults) else self._record.ambient_c
+        self.ambient_c = None if _AMBIENT in self._misled else record.ambient_c
 
     def pulls_k(self) -> dict[Layout, list[float]]:
         """Up to the day before."""
@@ -77,7 +73,7 @@ class Hearing:
         """`farm_c` is the ambient by all turbines, and `neighbours_c` by the others that are believed."""
         standing, record = self._standing, self._record
         if neighbours.off_farm(self.ambient_c, farm_c):
-            self._faults += (SensorFault(_AMBIENT, "off_farm", SLOTS_PER_DAY),)
+            self._find(SensorFault(_AMBIENT, "off_farm", SLOTS_PER_DAY))
         self._barred = standing.symptoms.barred(record.day, self._faults)
         standing.shift.note(record.faults)
 
@@ -89,14 +85,19 @@ class Hearing:
             if self._void or self._target in self._barred:
                 self._deceived.add(name)
                 continue
-            self._look_through(name, rules, weather, usual_k.get(self._layouts.get(name, ())))
+            layout = self._layouts.get(name)
+            self._look_through(name, rules, weather, usual_k.get(layout) if layout else None)
             # A weekly detector has flagged its samples already, so nothing can be taken out of its day.
             suspects = self._barred | self._suspected
-            if rules.weekly and not suspects.isdisjoint((self._target, *rules.views.sources)):
+            if suspects and rules.weekly and not suspects.isdisjoint((self._target, *rules.views.sources)):
                 self._deceived.add(name)
                 self._choices.pop(name, None)
-        standing_jumps = sorted(standing.shift.signals - misled(self._faults))
-        self._faults += tuple(SensorFault(signal, "jump", 0) for signal in standing_jumps)
+        for signal in sorted(standing.shift.signals - self._misled):
+            self._find(SensorFault(signal, "jump", 0))
+
+    def _find(self, misleading: SensorFault) -> None:
+        self._faults += (misleading,)
+        self._misled.add(misleading.signal)
 
     def _look_through(
         self, name: str, rules: Rules, weather: tuple[float, float] | None, usual_k: list[float] | None
@@ -104,12 +105,14 @@ class Hearing:
         sighting, shift = self._record.detectors[name].sighting, self._standing.shift
         if sighting is None or (rules.weekly and not self._record.operated):
             return
-        pulls_k = self._standing.pulls_k.setdefault(name, [0.0] * len(rules.views.each))
+        if (pulls_k := self._standing.pulls_k.get(name)) is None:
+            pulls_k = self._standing.pulls_k[name] = [0.0] * len(rules.views.each)
         choice, doubted = choose(
             rules.views, sighting, pulls_k, self._barred, self._suspected, weather, _base_k(rules), usual_k
         )
-        self._barred.update(doubted)
-        self._faults += tuple(SensorFault(signal, "disagrees", SLOTS_PER_DAY) for signal in doubted)
+        for signal in doubted:
+            self._barred.add(signal)
+            self._find(SensorFault(signal, "disagrees", SLOTS_PER_DAY))
         if choice:
             expected_c = sighting.measured_c - choice.residual_k
             if name == next(iter(self._rules)):
@@ -118,24 +121,31 @@ class Hearing:
 
     def testimony(self) -> dict[str, float]:
         """Its residuals less their creep, by detector. A bearing that is itself in doubt is no witness."""
-        standing = self._standing
-        suspect = standing.accepted_k or any(cusum.firing for cusum in standing.sums.values())
-        doubted = misled(self._faults).intersection(self._book.main_signals)
-        if suspect or doubted or standing.replaced_day is not None:
+        standing, sums = self._standing, self._standing.sums
+        for cusum in sums.values():
+            if cusum.accepted_k or cusum.firing:
+                return {}
+        doubted = self._misled and self._misled.intersection(self._book.main_signals)
+        if doubted or standing.replaced_day is not None:
             return {}
-        crept_k = {name: cusum.crept_k for name, cusum in standing.sums.items()}
-        return {name: choice.residual_k - crept_k.get(name, 0.0) for name, choice in self._choices.items()}
+        return {
+            name: choice.residual_k - (sums[name].crept_k if name in sums else 0.0)
+            for name, choice in self._choices.items()
+        }
 
     def conclude(self, settings: Alarms, shared: Mapping[str, Word]) -> Finding:
         """`shared` is what the neighbours' residuals have in common, by detector."""
         standing, record = self._standing, self._record
-        load, duty = next(
-            ((s.load, s.duty) for day in record.detectors.values() if (s := day.sighting)), (None, None)
-        )
+        load = duty = None
+        for today in record.detectors.values():
+            if today.sighting:
+                load, duty = today.sighting.load, today.sighting.duty
+                break
         indications, excesses = {}, {}
         for name, rules in self._rules.items():
             if rule := rules.daily:
-                others, cusum = shared.get(name, Word()), standing.sums.setdefault(name, Cusum())
+                others = shared.get(name, _NOBODY)
+                cusum = standing.sums.get(name) or standing.sums.setdefault(name, Cusum())
                 if choice := self._choices.get(name):
                     base_k = rule.allowance_k(
                         others.witnesses, standing.replaced_day is not None, others.value
@@ -148,20 +158,21 @@ class Hearing:
                 indications[name] = self._count(settings, name, rules, load)
 
         counts = bool(self._choices) or (record.operated and not self._void)
-        seeing = list(filter(self._sees, self._rules))
+        seeing = [name for name in self._rules if self._sees(name)]
         if counts:
             missed = standing.sight.missed
             standing.sight.missed = {n: 0 if n in seeing else missed.get(n, 0) + 1 for n in self._rules}
         unable = standing.sight.unable
         standing.forget_calm(unable)
-        lead = next((name for name in self._rules if name not in unable), "")
+        lead = next(filterfalse(unable.__contains__, self._rules), "")
         if counts:
             standing.sight.add_day(record.day, lead in seeing, self._faults)
         if counts or self._faults:
             standing.symptoms.add_day(self._faults)
 
         measured_c = residual_k = allowance_k = None
-        shared_k, judged_by = 0.0, tuple[str, ...]()
+        shared_k = 0.0
+        judged_by: tuple[str, ...] = ()
         if (
             lead in seeing
             and (choice := self._choices.get(lead))
@@ -172,10 +183,11 @@ class Hearing:
             if excess := excesses.get(lead):
                 shared_k = residual_k - excess.kelvins
                 allowance_k = excess.allowance_k + standing.sums[lead].crept_k
-                coolness_k = max(residual_k, residual_k - shared.get(lead, Word()).value)
+                coolness_k = max(residual_k, residual_k - shared.get(lead, _NOBODY).value)
                 standing.coolness_k = (*standing.coolness_k[1 - drift.WINDOW_DAYS :], coolness_k)
+        abstained = counts and residual_k is None
         return Finding(
-            *(measured_c, residual_k, shared_k, counts and residual_k is None, indications, self._faults),
+            *(measured_c, residual_k, shared_k, abstained, indications, self._faults),
             *(judged_by, allowance_k, unable, standing.sight.blind, duty),
         )
 
@@ -193,10 +205,11 @@ class Hearing:
         believed = name not in self._deceived
         if (found := today.given) is None:
             assert rules.weekly and today.tally, "a detector without a daily rule has a weekly one"
-            week = standing.weeks.setdefault(name, WeekCount(rules.weekly.start))
+            week = standing.weeks.get(name) or standing.weeks.setdefault(name, WeekCount(rules.weekly.start))
             found = week.add_day(record, today.tally if believed else Tally(), load, rules.weekly, settings)
-        heating = found.heating and believed and record.day >= standing.muted_until
-        return msgspec.structs.replace(found, heating=heating)
+        if found.heating and (not believed or record.day < standing.muted_until):
+            return msgspec.structs.replace(found, heating=False)
+        return found
 
 
 def _base_k(rules: Rules) -> float:

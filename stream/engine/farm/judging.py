@@ -226,6 +226,7 @@ class Judge:
     def _decide(self, decider: Deciding, summary: DaySummary, finding: Finding) -> None:
         book = self._book(summary, decider.component)
         today, alarms = decider.first(summary, book, finding)
-        self.output.updates += filter(None, [decider.update(book, today)])
+        if update := decider.update(book, today):
+            self.output.updates.append(update)
         self.output.assessments.append(today)
         self.output.alarms += alarms

@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from statistics import median
 
+import numpy as np
 from msgspec import Struct
 
 # With fewer turbines, there is no telling which of them is the odd one.
@@ -37,15 +38,19 @@ class Poll:
         votes, own, left = self._votes, self._said[turbine], len(self._votes) - 1
         if not left:
             return Word()
-        low, high = (votes[at] if votes[at] < own else votes[at + 1] for at in ((left - 1) // 2, left // 2))
-        return Word((low + high) / 2, left)
+        low, high = (left - 1) // 2, left // 2
+        # From its own vote on, the others' stand one place further.
+        return Word((votes[low + (votes[low] >= own)] + votes[high + (votes[high] >= own)]) / 2, left)
 
 
 def usual_pulls_k(pulls_k: Sequence[Sequence[float]]) -> list[float] | None:
     """How much warmer than the first each view has lately read, on the farm's median turbine."""
     if len(pulls_k) < QUORUM:
         return None
-    return [median(each) for each in zip(*([k - row[0] for k in row] for row in pulls_k), strict=True)]
+    table, count = np.array(pulls_k), len(pulls_k)
+    warmer_k = np.sort(table - table[:, :1], axis=0)
+    medians_k: list[float] = ((warmer_k[(count - 1) // 2] + warmer_k[count // 2]) / 2).tolist()
+    return medians_k
 
 
 def shared_k(said: Word, ceiling_k: float) -> float:

@@ -45,6 +45,16 @@ class Shift(Struct, omit_defaults=True):
 
         None at all is always possible: a sensor is mended with the power off, and no jump is seen.
         """
+        kelvins = 0.0
+        if self.kelvins or self.jumps_k or self.former_days > 0:
+            kelvins = self._likeliest_k(target, read, residual_k, expected_c)
+        kelvins *= abs(kelvins) > _WANDER_K
+        self.former_days -= 1
+        if abs(kelvins - self.kelvins) > _WANDER_K:
+            self.former_k, self.former_days = self.kelvins, _FORMER_DAYS
+        self.kelvins, self.jumps_k, self.residual_k = kelvins, {}, residual_k - kelvins
+
+    def _likeliest_k(self, target: str, read: Sequence[str], residual_k: float, expected_c: float) -> float:
         possible = [0.0, self.kelvins, self.kelvins + self.jumps_k.get(target, 0.0)]
         possible += [self.former_k] * (self.former_days > 0)
         for signal in (target, *read):
@@ -54,14 +64,11 @@ class Shift(Struct, omit_defaults=True):
                 possible += [residual_k - self.residual_k] * (signal != target)
         kelvins = min(possible, key=lambda shift_k: abs(residual_k - shift_k - self.residual_k))
         # It follows a sensor that creeps back, or it would hide the next fault.
-        kelvins = min(kelvins, max(residual_k + _WANDER_K + abs(self._scaled_k(expected_c)), 0.0))
-        kelvins *= abs(kelvins) > _WANDER_K
-        self.former_days -= 1
-        if abs(kelvins - self.kelvins) > _WANDER_K:
-            self.former_k, self.former_days = self.kelvins, _FORMER_DAYS
-        self.kelvins, self.jumps_k, self.residual_k = kelvins, {}, residual_k - kelvins
+        return min(kelvins, max(residual_k + _WANDER_K + abs(self._scaled_k(expected_c)), 0.0))
 
     def removed_from(self, choice: Choice, expected_c: float) -> Choice:
+        if not self.kelvins:
+            return choice
         stretch_k = choice.stretch_k + max(self._scaled_k(expected_c), 0.0) + _SHARE * abs(self.kelvins)
         return Choice(choice.reads, choice.residual_k - self.kelvins, choice.widening_k, stretch_k)
 

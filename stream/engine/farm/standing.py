@@ -32,7 +32,7 @@ class Sight(Struct):
 
     @property
     def unable(self) -> tuple[str, ...]:
-        return tuple(name for name, days in self.missed.items() if days >= _UNABLE_DAYS)
+        return tuple([name for name, days in self.missed.items() if days >= _UNABLE_DAYS])
 
     def add_day(self, day: int, judged: bool, faults: tuple[SensorFault, ...]) -> None:
         """It is blind after a week of operation unjudged, and until most of a week has been judged."""
@@ -65,11 +65,11 @@ class Standing(Struct):
 
     @property
     def accepted_k(self) -> float:
-        return max((cusum.accepted_k for cusum in self.sums.values()), default=0.0)
+        return max([cusum.accepted_k for cusum in self.sums.values()] or [0.0])
 
     @property
     def crept_k(self) -> float:
-        return max((cusum.crept_k for cusum in self.sums.values()), default=0.0)
+        return max([cusum.crept_k for cusum in self.sums.values()] or [0.0])
 
     @property
     def level_k(self) -> float | None:

@@ -32,8 +32,8 @@ class Symptoms(Struct):
 
     def unsettled(self) -> set[str]:
         """The signals that jumped or disagreed too lately for the views to have cleared them."""
-        recent = (fault for faults in self.days[-_SETTLING_DAYS:] for fault in faults)
-        return {fault.signal for fault in recent if fault.symptom in ("jump", "disagrees")}
+        recent = self.days[-_SETTLING_DAYS:]
+        return {f.signal for faults in recent for f in faults if f.symptom in ("jump", "disagrees")}
 
     def add_day(self, faults: tuple[SensorFault, ...]) -> None:
         self.days = (*self.days[1 - WINDOW_DAYS :], faults)

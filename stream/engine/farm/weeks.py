@@ -31,9 +31,9 @@ class WeekCount(Struct):
         self, record: DayRecord, tally: Tally, load: float | None, rule: WeeklyRule, settings: Alarms
     ) -> Indication:
         day, min_coverage = record.day, settings.min_week_coverage
-        if monday_of(day) != self.monday:
+        if (monday := monday_of(day)) != self.monday:
             self._close(rule, min_coverage)
-            self.monday, self.closed = monday_of(day), False
+            self.monday, self.closed = monday, False
             self.scored = self.flagged = self.warm = self.excess_mk = self.running = 0
         self.scored += tally.scored
         self.flagged += tally.flagged

@@ -1,13 +1,14 @@
 """Sums up a turbine's finished days: hourly means, sensor faults, and what each detector saw."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from bearingwatch.models.detectors.base import MIN_DAY_SLOTS
+from bearingwatch.models.detectors.thermal import Thermal
 from bearingwatch.models.detectors.views import Sighting
 from bearingwatch.models.series.sensors import Days, Motion, SensorFault
-from bearingwatch.models.series.signals import TurbineId
+from bearingwatch.models.series.signals import Floats, Ints, TurbineId
 from bearingwatch.models.series.timegrid import DAY_S, SLOTS_PER_DAY
 
 from ..catalog import Catalog, Model, Scorer
@@ -16,47 +17,48 @@ from .state import ComponentState, DetectorState, Glitches, Progress
 
 # A mean of fewer hours is too far from the whole day's to compare with the neighbours'.
 _MIN_AMBIENT_HOURS = 16
+_NO_TALLY = Tally()
 
 
 def sum_up(catalog: Catalog, turbine: TurbineId, state: Progress, first_open: int) -> list[DaySummary]:
     """A summary of each day from `first_open` on that has data and has been scored to its end."""
     until = state.open_day
-    first, cut = state.day_slots.searchsorted((first_open * SLOTS_PER_DAY, until * SLOTS_PER_DAY))
-    days = np.unique(state.day_slots[first:cut] // SLOTS_PER_DAY)
+    first, cut = state.day_slots.searchsorted((first_open * SLOTS_PER_DAY, until * SLOTS_PER_DAY)).tolist()
     summaries = []
-    if len(days):
-        models, raw = catalog.models[turbine], Days.of(days, state.day_slots, state.day_values)
-        columns = catalog.signals.index
-        motion, hours = raw.motion(columns), raw.hourly_means()
-        running, resting = motion.running.sum(axis=1).tolist(), motion.resting.sum(axis=1).tolist()
-        watched = {signal for model in models for signal in model.watched}
-        found = {signal: raw.faults(signal, columns[signal], motion) for signal in watched}
-        for at, day in enumerate(days.tolist()):
-            glitches, components = state.glitches.get(day, {}), {}
-            ambient_c = mean_ambient_c(hours[at, :, columns["ambient_temp"]])
-            for model in models:
-                faults = [
-                    f for name in model.watched if name in glitches for f in _faults(name, glitches[name])
-                ]
-                faults += [fault for name in model.watched for fault in found[name].get(at, ())]
-                bundle, seen = model.bundle, _seen(model, state.components[model.bundle.component], day)
-                faults += (stuck := _stuck_at_rest(model, state, day, motion, at))
-                record = DayRecord(
-                    day,
-                    running[at],
-                    0 if stuck else resting[at],
-                    ambient_c,
-                    seen,
-                    tuple(faults),
-                    state.readings.get(day, 0),
-                )
-                components[bundle.component] = ComponentDay(
-                    bundle.version, bundle.target, model.rules, record, bundle.trained_until_s // DAY_S
-                )
-            summaries.append(
-                DaySummary(*turbine, day, catalog.signals.extras, hours[at].tobytes(), components)
-            )
+    if first < cut:
+        of_slots = state.day_slots[first:cut] // SLOTS_PER_DAY
+        days = of_slots[np.concatenate(([True], of_slots[1:] != of_slots[:-1]))]
+        summaries = _summaries(catalog, turbine, state, days)
     _forget_before(state, until, max(cut - 1, 0))
+    return summaries
+
+
+def _summaries(catalog: Catalog, turbine: TurbineId, state: Progress, days: Ints) -> list[DaySummary]:
+    raw, columns, numbers = (
+        Days.of(days, state.day_slots, state.day_values),
+        catalog.signals.index,
+        days.tolist(),
+    )
+    motion, hours = raw.motion(columns), np.ascontiguousarray(raw.hourly_means())
+    running, resting = motion.running.sum(axis=1).tolist(), motion.resting.sum(axis=1).tolist()
+    ambients_c = [mean_ambient_c(hourly_c) for hourly_c in hours[:, :, columns["ambient_temp"]]]
+    summaries = [
+        DaySummary(*turbine, day, catalog.signals.extras, means.tobytes(), {})
+        for day, means in zip(numbers, hours, strict=True)
+    ]
+    for model in catalog.models[turbine]:
+        bundle, found = model.bundle, raw.all_faults({name: columns[name] for name in model.watched}, motion)
+        component, trained_day = state.components[bundle.component], bundle.trained_until_s // DAY_S
+        first = component.detectors[next(iter(model.rules))]
+        for at, (day, seen) in enumerate(zip(numbers, _seen(model, component, numbers), strict=True)):
+            stuck = [] if running[at] else _stuck_at_rest(model, first.days.get(day, _NO_TALLY), motion, at)
+            glitches = state.glitches.get(day)
+            faults = (*(_faults(model.watched, glitches) if glitches else ()), *found.get(at, ()), *stuck)
+            rested, readings = 0 if stuck else resting[at], state.readings.get(day, 0)
+            record = DayRecord(day, running[at], rested, ambients_c[at], seen, faults, readings)
+            summaries[at].components[bundle.component] = ComponentDay(
+                bundle.version, bundle.target, model.rules, record, trained_day
+            )
     return summaries
 
 
@@ -65,10 +67,9 @@ def mean_ambient_c(hourly_c: np.ndarray) -> float | None:
     return round(sum(known) / len(known), 2) if len(known) >= _MIN_AMBIENT_HOURS else None
 
 
-def _stuck_at_rest(model: Model, state: Progress, day: int, motion: Motion, at: int) -> list[SensorFault]:
+def _stuck_at_rest(model: Model, first: Tally, motion: Motion, at: int) -> list[SensorFault]:
     """Speeds and power that all hold a value of rest are contradicted only by a part that stays warm."""
-    first = state.components[model.bundle.component].detectors[next(iter(model.rules))].days.get(day, Tally())
-    if first.scored or first.warm < SLOTS_PER_DAY // 2 or motion.running[at].any():
+    if first.scored or first.warm < SLOTS_PER_DAY // 2:
         return []
     return [
         SensorFault(name, "frozen", first.warm)
@@ -87,31 +88,48 @@ def _forget_before(state: Progress, day: int, row: int) -> None:
             progress.terms = {later: sums for later, sums in progress.terms.items() if later >= day}
 
 
-def _faults(signal: str, found: Glitches) -> Iterator[SensorFault]:
-    if found.out_of_range:
-        yield SensorFault(signal, "out_of_range", found.out_of_range)
-    if found.jumps:
-        yield SensorFault(signal, "jump", found.jumps, found.jumped_mk / 1000)
-    elif found.spikes:
-        yield SensorFault(signal, "spike", found.spikes)
+def _faults(signals: Sequence[str], glitches: dict[str, Glitches]) -> Iterator[SensorFault]:
+    for signal, found in ((signal, glitches[signal]) for signal in signals if signal in glitches):
+        if found.out_of_range:
+            yield SensorFault(signal, "out_of_range", found.out_of_range)
+        if found.jumps:
+            yield SensorFault(signal, "jump", found.jumps, found.jumped_mk / 1000)
+        elif found.spikes:
+            yield SensorFault(signal, "spike", found.spikes)
 
 
-def _seen(model: Model, state: ComponentState, day: int) -> dict[str, DetectorDay]:
-    seen = {}
+def _seen(model: Model, state: ComponentState, days: list[int]) -> list[dict[str, DetectorDay]]:
+    seen: list[dict[str, DetectorDay]] = [{} for _ in days]
     for scorer in model.scorers:
         name = scorer.detector.name
-        progress = state.detectors[name]
-        tally = progress.days.get(day, Tally()) if model.rules[name].weekly else None
-        seen[name] = DetectorDay(_sighting(scorer, progress, day), tally, None, progress.handed_over)
-        progress.handed_over = b""
+        progress, weekly = state.detectors[name], model.rules[name].weekly
+        sightings = _through_views(scorer, progress, days)
+        for day, detectors in zip(days, seen, strict=True):
+            tally = progress.days.get(day, _NO_TALLY)
+            sighting = sightings.get(day) or _as_one_view(tally)
+            detectors[name] = DetectorDay(sighting, tally if weekly else None, None, progress.handed_over)
+            progress.handed_over = b""
     return seen
 
 
-def _sighting(scorer: Scorer, progress: DetectorState, day: int) -> Sighting | None:
-    tally, sums = progress.days.get(day, Tally()), progress.terms.get(day)
+def _through_views(scorer: Scorer, progress: DetectorState, days: list[int]) -> dict[int, Sighting]:
     # A day that began under format 1 has samples whose terms were not summed.
-    if scorer.sight and sums is not None and sums[0] >= max(tally.scored, MIN_DAY_SLOTS):
-        return scorer.sight(day, sums[1:] / (1000 * sums[0]))
+    days = [
+        day
+        for day in days
+        if day in progress.terms
+        and progress.terms[day][0] >= max(progress.days.get(day, _NO_TALLY).scored, MIN_DAY_SLOTS)
+    ]
+    if not (scorer.sight and days):
+        return {}
+    sums = np.array([progress.terms[day] for day in days])
+    means: Floats = sums[:, 1:] / (1000 * sums[:, :1])
+    if isinstance(scorer.detector, Thermal):
+        return dict(zip(days, scorer.detector.sights(np.array(days), means), strict=True))
+    return dict(zip(days, map(scorer.sight, days, means), strict=True))
+
+
+def _as_one_view(tally: Tally) -> Sighting | None:
     if tally.scored < MIN_DAY_SLOTS:
         return None
     return Sighting.single(tally.measured_mk / tally.scored / 1000, tally.excess_mk / tally.scored / 1000)
