@@ -22,19 +22,29 @@ class Clock(msgspec.Struct):
 
         `known` are the earlier ticks in order, at least those that are ahead of the clock.
         """
-        clocks = np.maximum.accumulate(np.concatenate(([self.tick], ticks)))
-        has_strays = len(known) and known[-1] > self.tick
-        if not has_strays and (clocks[1:] - clocks[:-1]).max() <= near:
-            self.tick = int(clocks[-1])
-            return clocks
-        strays, found = known[known > self.tick].tolist(), [self.tick]
-        for tick in ticks.tolist():
-            if tick > self.tick + near:
-                self._doubt(tick, strays, near, per_slot)
-            elif tick > self.tick:
-                self._move(tick, strays, near)
-            found.append(self.tick)
-        return np.array(found)
+        strays = known[known > self.tick].tolist() if len(known) and known[-1] > self.tick else []
+        # While there is no stray, the clock is the newest tick. Only the other rows are taken one by one.
+        clocks = np.maximum.accumulate(np.concatenate((strays[-1:] or [self.tick], ticks)))
+        leaps, row = (clocks[1:] - clocks[:-1] > near).nonzero()[0].tolist(), 0
+        clocks[0] = self.tick
+        for start in [0] * bool(strays) + leaps:
+            if start < row:
+                continue
+            self._reach(int(clocks[start]))
+            for row in range(start + 1, len(clocks)):
+                if (tick := ticks.item(row - 1)) > self.tick + near:
+                    self._doubt(tick, strays, near, per_slot)
+                elif tick > self.tick:
+                    self._move(tick, strays, near)
+                clocks[row] = self.tick
+                if not strays:
+                    break
+        self._reach(int(clocks[-1]))
+        return clocks
+
+    def _reach(self, tick: int) -> None:
+        if tick > self.tick:
+            self.tick, self.last_stray = tick, None
 
     def _doubt(self, tick: int, strays: list[int], near: int, per_slot: int) -> None:
         at = bisect_left(strays, tick)

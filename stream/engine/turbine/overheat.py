@@ -4,6 +4,7 @@ It waits for nothing. Each reading is checked as it arrives, against those of it
 then, so the alarms depend on the order of arrival and never on where a batch ends.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ import msgspec
 import numpy as np
 
 from bearingwatch.models.series.merging import Ticked
-from bearingwatch.models.series.signals import Floats, Ints
+from bearingwatch.models.series.signals import Flags, Floats, Ints
 from bearingwatch.models.series.timegrid import DAY_S, NEVER, as_text
 
 from ...config import Config
@@ -101,20 +102,20 @@ class Overheat:
             Arrivals.of(times_s, temps_c, earlier, chosen)
             for chosen in (~np.isnan(both.values[:, column]), temps_c >= limit_c, np.ones(len(times_s), bool))
         )
-        clocks_s, alarms = (clocks * period_s).tolist(), list[Alarm]()
-        for row, (time_s, temp_c) in enumerate(
-            zip(times_s[earlier:].tolist(), temps_c[earlier:].tolist(), strict=True)
-        ):
+        clocks_s, alarms = clocks * period_s, list[Alarm]()
+        times_s, temps_c = times_s[earlier:], temps_c[earlier:]
+        for row in _rows_to_check(state, (temps_c >= limit_c) | self._may_show_lasting(hot, times_s)):
+            time_s, temp_c, around_s = times_s.item(row), temps_c.item(row), clocks_s[row : row + 2].tolist()
             if temp_c >= limit_c:
                 state.hot_s = max(state.hot_s, time_s)
             if not state.episode:
                 if temp_c >= limit_c and state.covers(time_s):
                     state.cover(time_s)
                 suspects_s = [time_s] * (temp_c >= limit_c) + self._standing_s(hot, row, time_s)
-                found = (self._watch(state, trace, rows, row, at_s, clocks_s[row + 1]) for at_s in suspects_s)
+                found = (self._watch(state, trace, rows, row, at_s, around_s[1]) for at_s in suspects_s)
                 alarms += filter(None, [next(filter(None, found), None)])
             if state.episode:
-                alarms += self._follow(state, trace, row, (time_s, temp_c), clocks_s[row : row + 2])
+                alarms += self._follow(state, trace, row, (time_s, temp_c), around_s)
         return alarms
 
     def maintain(self, state: OverheatState, report: Maintenance, clock_s: int) -> list[Alarm]:
@@ -141,6 +142,12 @@ class Overheat:
     def _wait_s(self) -> int:
         """From a spell's first reading to the one that raises the alarm."""
         return self.catalog.config.alarms.overheat_hold - self.catalog.config.input.period
+
+    def _may_show_lasting(self, hot: Arrivals, times_s: Ints) -> Flags:
+        """The rows for which `_standing_s` can find something."""
+        settings = self.catalog.config.input
+        first = hot.time_s.searchsorted(times_s - settings.hold - settings.period)
+        return (first < hot.time_s.searchsorted(times_s - self._wait_s)) & bool(settings.hold)
 
     def _standing_s(self, hot: Arrivals, row: int, time_s: int) -> list[int]:
         """Under a hold, the hot reading that a row of this time may show to have lasted."""
@@ -239,6 +246,18 @@ class Overheat:
             round(temp_c, 2), self.model.overheat_c, as_text(episode.onset_s), change == "raised"
         )
         return self._subject.event(change, episode, time_s, wording, {"overheat": evidence})
+
+
+def _rows_to_check(state: OverheatState, suspect: Flags) -> Iterator[int]:
+    """The suspect ones, and each row for as long as `state` has an episode."""
+    row = 0
+    for next_suspect in [*np.flatnonzero(suspect).tolist(), len(suspect)]:
+        while state.episode and row < next_suspect:
+            yield row
+            row += 1
+        if next_suspect < len(suspect):
+            yield next_suspect
+        row = next_suspect + 1
 
 
 def _valid(time_s: Ints, temp_c: Floats) -> list[tuple[int, float]]:
