@@ -65,7 +65,9 @@ class TestWhatCannotBeToldApart:
                 {"blind"},
                 True,
             )
-            assert BEARING in next(a.data.description for a in outcome.alarms if "blind" in a.data.evidence)
+            assert "main bearing temperature" in next(
+                a.data.description for a in outcome.alarms if "blind" in a.data.evidence
+            )
 
     @pytest.mark.parametrize("trouble", ["rescaled by 0.1", "in Fahrenheit"])
     def test_one_that_has_lost_its_scale_is_a_sensor_ticket_and_no_bearings(self, site, trouble):

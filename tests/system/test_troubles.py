@@ -29,11 +29,11 @@ def test_a_troubled_farm_equals_replay_and_its_blind_turbine_shows_as_blind(rig,
     assert worker.metric("sensor_fault_ratio", turbine="T01", signal="nacelle_temp") > 0.9
     assert not worker.series("excess_temperature_kelvin", turbine="T02")
     shown = {row["turbine"]: row for row in json.loads(rig.run("status", "--json").stdout)["components"]}
-    assert "main_bearing_temp was missing" in shown["T02"]["blind"]
+    assert "the main bearing temperature was missing" in shown["T02"]["blind"]
     assert (shown["T01"]["blind"], shown["T02"]["last_judged_day"]) == (None, "2024-01-27")
     text = rig.run("status").stdout
     assert "BLIND since 2024-02" in text
-    assert "T02 main_bearing is blind: main_bearing_temp was missing" in text
+    assert "T02 main_bearing is blind: the main bearing temperature was missing" in text
 
     before = open_episodes(rig.tables().farms["simulated"])
     time = datetime.fromtimestamp(farm.day(39), UTC).isoformat()

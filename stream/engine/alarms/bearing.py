@@ -32,16 +32,16 @@ _STATES: dict[Severity, str] = {
     "critical": "critically hot",
 }
 _ACTIONS: dict[Severity, str] = {
-    "watch": "No visit is needed yet. Follow the trend, and look at the bearing during the next service.",
-    "warning": "Inspect the bearing within two weeks: take a grease sample, check the lubrication and "
-    "the temperature sensor, and review any vibration data.",
-    "critical": "Inspect the bearing now, and consider derating or stopping the turbine until then. "
-    "Begin to plan a replacement.",
+    "watch": "No visit is needed yet. Look at the bearing during the next service.",
+    "warning": "Inspect the bearing within two weeks. Take a grease sample, and check the lubrication and "
+    "the temperature sensor. Also look at any vibration data.",
+    "critical": "Inspect the bearing now. Until then, consider running the turbine at lower power or "
+    "stopping it. Begin to plan a replacement.",
 }
 _USUAL_PLANNING = PrognosisSettings()
 _DUE_ACTION = (
-    "Book the replacement now. Inspect the bearing to confirm the damage, and consider derating or "
-    "stopping the turbine until then."
+    "Book the replacement now, and inspect the bearing to confirm the damage. Until then, consider running "
+    "the turbine at lower power or stopping it."
 )
 
 
@@ -76,8 +76,8 @@ def judge(
         since_day = min(heating[name].since_day or today.day for name in deciding)
         if episode is None:
             episode = episodes.add(subject.open("bearing", severity, since_day * DAY_S, end_of(today.day)))
-        episode.severity, episode.causes, episode.due = severity, deciding, due
-        episode.changed_s = end_of(today.day)
+        episode.rise_to(severity, end_of(today.day))
+        episode.causes, episode.due = deciding, due
         description = _describe(subject, since_day, today, heating)
         return _tell(subject, change, episode, today, description, planning)
 
@@ -88,8 +88,8 @@ def judge(
         del episodes.open["bearing"]
         wording = Wording(
             "back to normal",
-            f"The {subject.part} of {subject.turbine} has shown no unusual heat for {calm_weeks} weeks of "
-            f"operation.{_day_means(today)}",
+            f"The {subject.part} of {subject.turbine} has shown no unusual heat for "
+            f"{outlook.amount(calm_weeks, 'week')} of operation.{_day_means(today)}",
             "No action is needed."
             if episode.severity == "watch"
             else "If no repair explains this, inspect the bearing before you close the ticket.",
@@ -202,20 +202,36 @@ def _describe(subject: Subject, since_day: int, today: Assessment, heating: dict
     name, since = f"The {subject.part} of {subject.turbine}", as_date(since_day)
     first = heating.get(next(iter(today.indications)))
     if first and first.excess_k is not None:
-        opening = f"{name} has run hot since {since}, lately {first.excess_k:.1f} K above expected."
+        opening = (
+            f"{name} has run hot since {since}. In the last days it was {first.excess_k:.1f} K warmer than "
+            "expected for its load and the weather."
+        )
     else:
-        opening = f"{name} has looked unusual since {since}."
-    quiet = [name for name, found in today.indications.items() if found.status == "healthy"]
-    return f"{opening}{_day_means(today)} Detectors that agree: {', '.join(heating)}." + (
-        f" Not firing: {', '.join(quiet)}." if quiet else ""
-    )
+        opening = f"{name} has had an unusual temperature since {since}."
+    return opening + _day_means(today) + _agreement(today)
+
+
+def _agreement(today: Assessment) -> str:
+    """The detectors' names say nothing to a planner. They are under `evidence`."""
+    main, *others = today.indications.values()
+    if not main.heating:
+        why = "does not show it" if main.status == "healthy" else "cannot confirm it"
+        return f" A second check shows this, but the main check {why}."
+    if confirming := sum(found.heating for found in others):
+        checks = outlook.amount(confirming, "other check")
+        return f" The main check shows this heat, and {checks} confirm{'s' * (confirming == 1)} it."
+    if any(found.status == "healthy" for found in others):
+        return " Only the main check shows this heat. The other checks are less sensitive."
+    return ""
 
 
 def _day_means(today: Assessment) -> str:
     if today.residual_k is None:
         return ""
-    shared = f"; its neighbours account for {today.shared_k:+.1f} K" if abs(today.shared_k) >= 0.5 else ""
-    return (
-        f" On {as_date(today.day)} it averaged {today.measured_c:.1f} °C, {abs(today.residual_k):.1f} K "
-        f"{'above' if today.residual_k >= 0 else 'below'} the expected {today.expected_c:.1f} °C{shared}."
+    means = (
+        f" On {as_date(today.day)} its mean temperature was {today.measured_c:.1f} °C, "
+        f"and {today.expected_c:.1f} °C was expected."
     )
+    if today.shared_k < 0.5:
+        return means
+    return f"{means} The other turbines were warm too, so {today.shared_k:.1f} K of this is not counted."

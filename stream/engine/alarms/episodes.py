@@ -38,6 +38,13 @@ class Episode(msgspec.Struct):
     # An event has said that the forecast is inside the planning horizon.
     due: bool = False
     told: Told | None = None
+    # When it became a ticket, or for a watch when it was raised. Format 1 did not record that.
+    raised_s: int | None = None
+
+    def rise_to(self, severity: Severity, time_s: int) -> None:
+        if self.severity == "watch" != severity:
+            self.raised_s = time_s
+        self.severity, self.changed_s = severity, time_s
 
 
 class Episodes(msgspec.Struct):
@@ -89,7 +96,7 @@ class Subject(msgspec.Struct, frozen=True):
 
     def open(self, kind: Kind, severity: Severity, onset_s: int, raised_s: int, cause: str = "") -> Episode:
         alarm_id = _derive_id(*self.turbine, self.component, kind, raised_s, cause)
-        return Episode(alarm_id, kind, severity, onset_s, self.model_version, raised_s)
+        return Episode(alarm_id, kind, severity, onset_s, self.model_version, raised_s, raised_s=raised_s)
 
     def answer(self, episode: Episode, report: Maintenance) -> Alarm | None:
         """The event that clears the episode, if the report does so. An acknowledgement only marks it.
@@ -98,7 +105,7 @@ class Subject(msgspec.Struct, frozen=True):
         """
         if report.kind == "retired":
             why = f"{self.turbine} was retired on {as_text(report.time_s)[:10]}, and is no longer watched."
-            action = "This does not say that the fault is mended. Close the ticket if no work is needed."
+            action = "This does not mean that the fault was repaired. Close the ticket if no work is needed."
             wording = Wording("retired", f"{why} {report.note}".strip(), action)
             return self.event("cleared", episode, report.time_s, wording, {})
         named, of_bearing = report.alarm_id == episode.alarm_id, episode.kind in ("bearing", "overheat")

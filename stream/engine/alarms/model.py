@@ -17,14 +17,14 @@ from .episodes import Episode, Subject, Wording, end_of
 
 _ABSTAINING_DAYS, _SEEING_DAYS = 14, 7
 _CREPT_K = 2.0
-_RETRAIN = "Retrain on recent healthy data with `bearingwatch train`."
+_RETRAIN = "Train the model again on recent healthy data, with `bearingwatch train`."
 _REPLACED = (
-    "The bearing was replaced, and a new one runs at a temperature of its own. Until then it is watched "
-    "with a wider allowance."
+    "The bearing was replaced, and a new bearing has a different normal temperature. It is still watched, "
+    "but a small fault may be seen later than usual."
 )
 _TRAIN_THE_NEW_ONE = (
-    "When it has run for a month, run `bearingwatch train` with `--turbine`, and with the replacement in "
-    "`--work-orders`. The other turbines keep their models."
+    "Wait until the new bearing has run for a month. Then run `bearingwatch train` with `--turbine`, and "
+    "with the replacement in `--work-orders`. The other turbines keep their models."
 )
 
 
@@ -70,19 +70,20 @@ def why_blind(book: Logbook) -> str:
     """Of its last day of operation that was not judged."""
     if faults := book.standing.sight.hindered_by:
         return sensor.in_words(faults)
-    return "its samples were too few, or its inputs far outside what the model was trained on"
+    return "there were too few samples, or the conditions were very different from those in training"
 
 
 def _blind(subject: Subject, book: Logbook, today: Assessment) -> Alarm:
     time_s, episode = end_of(today.day), book.episodes.open.get("model")
     change: Change = "escalated" if episode else "raised"
     episode = episode or book.episodes.add(subject.open("model", "warning", time_s, time_s, "blind"))
-    episode.severity, episode.causes, episode.changed_s = "warning", ("blind",), time_s
+    episode.rise_to("warning", time_s)
+    episode.causes = ("blind",)
     wording = Wording(
         "is not watched",
-        f"The {subject.part} of {subject.turbine} was not judged on any of its last {BLIND_DAYS} days of "
-        f"operation, so a fault would go unseen. On the last of them, {why_blind(book)}.",
-        "Restore the sensor or the feed. If both are sound, retrain on recent healthy data.",
+        f"The {subject.part} of {subject.turbine} could not be checked on any of its last {BLIND_DAYS} days "
+        f"of operation, so a fault would not be seen. On the last of these days, {why_blind(book)}.",
+        "Repair the sensor or the data feed. If both work, train the model again on recent healthy data.",
     )
     evidence = {"blind": Evidence(BLIND_DAYS, 0, as_text(episode.onset_s), True)}
     return subject.event(change, episode, time_s, wording, evidence)
@@ -90,7 +91,10 @@ def _blind(subject: Subject, book: Logbook, today: Assessment) -> Alarm:
 
 def _reported(book: Logbook) -> _Misfit | None:
     if accepted_k := book.standing.accepted_k:
-        why = f"An inspection found no fault at {accepted_k:+.1f} K, so only a further rise will alarm."
+        why = (
+            f"The bearing is {accepted_k:.1f} K warmer than expected, but an inspection found no fault. "
+            "A new ticket will open only if it gets warmer still."
+        )
         return _Misfit("no_fault_found", why)
     if book.standing.replaced_day is not None:
         return _Misfit("bearing_replaced", _REPLACED, action=_TRAIN_THE_NEW_ONE)
@@ -107,27 +111,28 @@ def _misfit(settings: Alarms, book: Logbook, today: Assessment, farm: FarmTrend)
     if farm.shifted:
         shift_k = drift.recent_mean(farm.shared_k)
         why = (
-            f"The whole farm is {shift_k:+.1f} K off its models. Up to {settings.shared_ceiling_k:g} K of "
-            "what a farm shares is excused, and more than that counts against every bearing."
+            f"The bearings of the whole farm are {abs(shift_k):.1f} K "
+            f"{'warmer' if shift_k > 0 else 'cooler'} than expected. Heat that they all share opens tickets "
+            f"only above {settings.shared_ceiling_k:g} K."
         )
-        action = f"Rule out a common cause first, such as a new grease or a shared sensor. {_RETRAIN}"
+        action = f"First look for a common cause, such as a new grease or a shared sensor. {_RETRAIN}"
         return _Misfit("farm_shift", why, shift_k, action)
     if drift.drifted(standing.coolness_k, "down"):
         cooler_k = drift.recent_mean(standing.coolness_k)
-        why = f"It now runs {-cooler_k:.1f} K cooler than its model, which would hide a fault of that size."
+        why = f"The bearing is now {-cooler_k:.1f} K cooler than expected. This could hide a fault."
         return _Misfit("runs_cooler", why, cooler_k)
     if standing.crept_k >= _CREPT_K:
         why = (
-            f"It has warmed by {standing.crept_k:.1f} K since its training, too slowly for a ticket. Up to "
-            f"{MAX_CREEP_K:g} K of that is allowed for."
+            f"The bearing has become {standing.crept_k:.1f} K warmer since the model was trained. A rise as "
+            f"slow as this opens no ticket until it is above {MAX_CREEP_K:g} K."
         )
-        action = f"Have its grease checked at the next service, to rule out slow wear first. {_RETRAIN}"
+        action = f"First check the grease at the next service, because this can be slow wear. {_RETRAIN}"
         return _Misfit("runs_warmer", why, standing.crept_k, action)
     abstentions = standing.sight.abstentions
     if today.abstained and sum(abstentions) >= _ABSTAINING_DAYS:
         why = (
-            f"It could not be judged on {sum(abstentions)} of its last {len(abstentions)} days of operation. "
-            f"On the last of them, {why_blind(book)}."
+            f"The bearing could not be checked on {sum(abstentions)} of its last {len(abstentions)} days of "
+            f"operation. On the last of these days, {why_blind(book)}."
         )
         return _Misfit("abstaining", why, sum(abstentions))
     return None
@@ -136,7 +141,10 @@ def _misfit(settings: Alarms, book: Logbook, today: Assessment, farm: FarmTrend)
 def _ask_for_retraining(subject: Subject, book: Logbook, misfit: _Misfit, time_s: int) -> Alarm:
     episode = book.episodes.add(subject.open("model", "watch", time_s, time_s, misfit.cause))
     episode.causes = (misfit.cause,)
-    description = f"The model of the {subject.part} of {subject.turbine} needs retraining. {misfit.why}"
+    description = (
+        f"The model that gives the expected temperature of the {subject.part} of {subject.turbine} needs "
+        f"new training. {misfit.why}"
+    )
     value = None if misfit.value is None else round(misfit.value, 2)
     evidence = {misfit.cause: Evidence(value, 0, as_text(episode.onset_s), True)}
     wording = Wording("needs retraining", description, misfit.action)
@@ -146,12 +154,13 @@ def _ask_for_retraining(subject: Subject, book: Logbook, misfit: _Misfit, time_s
 def _ending(name: str, episode: Episode, book: Logbook, farm: FarmTrend) -> Wording | None:
     (cause,), standing, nothing = episode.causes, book.standing, "No action is needed."
     if cause == "blind":
-        return Wording("is watched again", f"The {name} is being judged again.", nothing)
+        return Wording("is watched again", f"The {name} can be checked again.", nothing)
     if episode.model_version != book.model_version:
         return Wording("model fits", f"The {name} has a new model.", nothing)
     if cause in ("farm_shift", "runs_warmer") and book.episodes.has_ticket:
-        description = f"The {name} is hotter than a shift of its normal can excuse, and has a ticket."
-        return Wording("not to be retrained", description, "Do not retrain on these days.")
+        description = f"The {name} is too hot for a harmless change, and now has a ticket of its own."
+        action = "Do not train the model on these days, or it will learn the fault as normal."
+        return Wording("not to be retrained", description, action)
     fits = {
         "farm_shift": drift.settled(farm.shared_k or standing.coolness_k),
         "runs_cooler": drift.settled(standing.coolness_k),

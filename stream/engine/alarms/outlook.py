@@ -29,14 +29,14 @@ _PATTERNS: dict[Follows | None, HeatPattern] = {"load": "follows_load", "nothing
 # For the description, and for the advice.
 PATTERN_WORDS: dict[HeatPattern | None, tuple[str, str]] = {
     None: ("", ""),
-    "follows_load": (" The heat follows the speed or the load, as friction does.", ""),
+    "follows_load": (" The extra heat rises with the speed or the load, which points to friction.", ""),
     "also_at_rest": (
-        " The heat does not fall when the turbine rests, as with an offset of the sensor.",
-        " Begin by comparing the sensor with a hand thermometer.",
+        " The extra heat stays when the turbine stands still, which points to a sensor that reads too high.",
+        " At the inspection, first compare the sensor with a hand thermometer.",
     ),
     "nacelle_too": (
-        " The nacelle is warm as well, as with poor cooling.",
-        " Begin with the nacelle's fans, filters and vents.",
+        " The nacelle is also too warm, which points to poor cooling.",
+        " At the inspection, first check the nacelle's fans, filters and vents.",
     ),
 }
 
@@ -134,26 +134,30 @@ def as_sentence(forecast: Forecast | None, day: int, settings: PrognosisSettings
     size = "" if forecast.size_k is None else f" At the usual load the extra heat is {forecast.size_k:.1f} K."
     if forecast.days is None and forecast.has_levelled:
         return (
-            f"{size} It has risen and then levelled off, so there is no date. That does not make it "
-            "safe: a crack or lost grease looks like this, and can get worse without warning."
+            f"{size} The heat rose and then stopped rising, so no date of failure can be given. That does "
+            "not make it safe. A crack or lost grease looks like this, and can get worse without warning."
         )
     if forecast.days is None:
-        return f"{size} It shows no rising trend so far, so there is no forecast."
+        return f"{size} The heat shows no clear rise so far, so no date of failure can be given."
     early, middle, late = (round(days) for days in forecast.days)
     if forecast.method != trend.NAME:
-        opening = "Going by earlier failures, the bearing fails"
+        opening = "Based on earlier failures, the bearing is expected to fail"
     elif settings.limit_spread:
-        opening = "On its trend, it reaches the heat at which such bearings fail"
+        opening = "If this trend continues, the bearing is expected to fail"
     elif middle:
-        opening = f"On its trend, it reaches the limit of {settings.limit_k:g} K"
+        opening = f"If this trend continues, the heat will reach the limit of {settings.limit_k:g} K"
     else:
-        return f"{size} It has reached the limit of {settings.limit_k:g} K."
-    energy = f", after {forecast.gwh[1]:.2f} GWh more" if forecast.gwh else ""
-    latest = as_date(day + late) if late < MAX_DAYS else "over two years from now"
+        return f"{size} The heat has reached the limit of {settings.limit_k:g} K."
+    energy = f" By then the turbine can generate about {forecast.gwh[1]:.2f} GWh." if forecast.gwh else ""
+    latest = as_date(day + late) if late < MAX_DAYS else "a date more than two years from now"
     return (
-        f"{size} {opening} in about {middle} days{energy}. That day is 80% likely between "
-        f"{as_date(day + early)} and {latest}, so plan for the first of these."
+        f"{size} {opening} in about {amount(middle, 'day')}.{energy} With a chance of 80%, the day will be "
+        f"between {as_date(day + early)} and {latest}. Plan for the earlier date."
     )
+
+
+def amount(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _named(values: Percentiles | None) -> Quantiles | None:

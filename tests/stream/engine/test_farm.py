@@ -32,7 +32,7 @@ def test_a_passing_fault_is_one_episode_from_raised_to_cleared(story):
 def test_a_worsening_fault_escalates_to_critical(story):
     severities = [alarm.data.severity for alarm in events(story, "T03")]
     assert list(dict.fromkeys(severities))[-2:] == ["warning", "critical"]
-    assert " K above the expected " in events(story, "T03")[-1].data.description
+    assert " °C was expected." in events(story, "T03")[-1].data.description
 
 
 def test_a_bearing_that_runs_cool_opens_no_bearing_episode(farm):

@@ -61,7 +61,7 @@ def test_the_horizon_escalates_once_on_the_day_that_the_10th_percentile_enters_i
     first = next(day for day in sized if day.forecast.days and day.forecast.days[0] < 15)
     assert (due.change, due.data.severity, due.time_s // DAY_S) == ("escalated", "critical", first.day)
     assert due.data.prognosis.days.p50 == first.forecast.days[1]
-    assert "reaches the heat at which such bearings fail in about" in due.data.description
+    assert "the bearing is expected to fail in about" in due.data.description
     assert len({alarm.data.alarm_id for alarm in bearing_events(result)}) == 1
 
 

@@ -52,7 +52,7 @@ def test_a_creep_far_below_the_networks_threshold_is_caught_and_described(run, f
     (ticket,) = tickets(run(creep, days=200))
     assert (ticket.subject, ticket.data.evidence["thermal"].firing) == ("T01", True)
     assert not ticket.data.evidence["ann"].firing
-    for words in ("has run hot since 2024-0", " K above expected", "Detectors that agree: thermal"):
+    for words in ("has run hot since 2024-0", " K warmer than expected", "the main check shows"):
         assert words in ticket.data.description
 
 

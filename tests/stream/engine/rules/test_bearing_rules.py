@@ -171,7 +171,7 @@ class TestOtherDetectors:
     def test_one_that_is_not_trusted_gives_a_watch_until_it_is_calm(self):
         bench = Bench()
         assert bench.run(14, 2, flags={"pca": 100}) == ["bearing raised watch"]
-        assert "has looked unusual since 2024-01-01" in bench.last.description
+        assert "has had an unusual temperature since 2024-01-01" in bench.last.description
         assert bench.run(20) == []
         assert bench.run(1) == ["bearing cleared watch"]
         assert bench.last.recommended_action == "No action is needed."
@@ -270,7 +270,7 @@ class TestCreep:
         assert days["model raised watch"] == pytest.approx(668, abs=2)
         assert days[TICKET] == days["model cleared watch"] == pytest.approx(1825 + 60, abs=2)
         assert (list(bench.alarms[0].data.evidence), bench.today.allowance_k) == (["runs_warmer"], 6)
-        assert bench.last.recommended_action == "Do not retrain on these days."
+        assert bench.last.recommended_action.startswith("Do not train the model on these days")
 
     def test_wear_outruns_it(self):
         # Without it the ticket would come on day 109 + 21.
@@ -300,13 +300,14 @@ class TestCreep:
 
 
 class TestWording:
-    def test_a_ticket_gives_the_heat_the_neighbours_share_and_each_detectors_word(self):
+    def test_a_ticket_gives_the_heat_the_neighbours_share_and_whether_the_other_checks_agree(self):
         bench = Bench(1)
         bench.run(6, 5.22, {"k": 1})
         assert bench.last.description.startswith(
-            "The main bearing of farm/T1 has run hot since 2024-01-01, lately 4.2 K above expected. "
-            "On 2024-01-05 it averaged 35.2 °C, 5.2 K above the expected 30.0 °C; "
-            "its neighbours account for +1.0 K. Detectors that agree: thermal. Not firing: ann, pca."
+            "The main bearing of farm/T1 has run hot since 2024-01-01. In the last days it was 4.2 K warmer "
+            "than expected for its load and the weather. On 2024-01-05 its mean temperature was 35.2 °C, and "
+            "30.0 °C was expected. The other turbines were warm too, so 1.0 K of this is not counted. Only "
+            "the main check shows this heat. The other checks are less sensitive."
         )
 
     def test_a_title_fits_and_gives_a_long_name_ten_characters(self):
@@ -328,7 +329,7 @@ class TestTheHorizon:
         bench = Bench(prognosis=PrognosisSettings(limit_k=25, planning_horizon_days=20), critical_excess_k=30)
         assert self.wearing(bench, 200) == [TICKET, "bearing escalated critical"]
         assert bench.last.recommended_action.startswith("Book the replacement")
-        assert "On its trend" in bench.alarms[0].data.description
+        assert "If this trend continues" in bench.alarms[0].data.description
 
     def test_also_after_heat_has_made_it_critical(self):
         bench = Bench(prognosis=PrognosisSettings(limit_k=25, planning_horizon_days=20))

@@ -32,7 +32,7 @@ def test_only_up_to_the_ceiling_and_then_nobody_is_told_to_retrain():
     bench = Bench(3)
     bench.run(20, 5, {"k": 5})
     assert bench.run(7, 9.5, {"k": 9.5}) == [TICKET, "model cleared watch"]
-    assert bench.last.recommended_action == "Do not retrain on these days."
+    assert bench.last.recommended_action.startswith("Do not train the model on these days")
     assert Bench(3, shared_ceiling_k=12).run(20, 9.5, {"k": 9.5}) == ["model raised watch"]
 
 

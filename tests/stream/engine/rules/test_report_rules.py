@@ -31,7 +31,7 @@ def test_an_acknowledgement_only_marks_the_episode(bench):
 class TestNoFaultFound:
     def test_only_a_further_rise_opens_a_ticket(self, bench):
         assert bench.report("no_fault_found") == [CLEARED, RETRAIN]
-        assert "no fault at +8.7 K" in bench.last.description
+        assert "8.7 K warmer than expected, but an inspection found no fault" in bench.last.description
         assert bench.run(60, 8.7) + bench.run(30, 11) == []
         assert bench.run(4, 14) == [TICKET]
 

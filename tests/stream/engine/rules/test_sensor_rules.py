@@ -52,7 +52,7 @@ class TestViews:
         bench = Bench()
         assert bench.run(30, off={signal: off_k}) == [SENSOR]
         assert list(bench.last.evidence) == [f"{signal}.disagrees"]
-        assert "is still judged" in bench.last.description
+        assert "is still watched" in bench.last.description
         assert bench.run(5, 6, off={signal: off_k}) == [TICKET]
         assert bench.today.residual_k == 6
 
@@ -311,8 +311,8 @@ class TestBlindness:
         bench, faults = Bench(), [fault(BEARING, "missing"), fault(NACELLE, "spike", 1)]
         assert bench.run(5) + bench.run(6, faults=faults, **NO_DETECTOR) == [SENSOR]
         assert bench.run(1, faults=faults, **NO_DETECTOR)[-1] == "model raised warning"
-        assert "main_bearing_temp was missing" in bench.last.description
-        assert "spiked" not in bench.last.description
+        assert "the main bearing temperature was missing" in bench.last.description
+        assert "came back" not in bench.last.description
         assert (bench.today.blind, bench.book.excess_k) == (True, None)
         assert bench.run(5, faults=faults, **NO_DETECTOR) + bench.run(3) == []
         assert bench.run(1) == ["model cleared warning"]
@@ -348,7 +348,7 @@ class TestBlindness:
     def test_a_sensor_that_disagrees_is_among_the_reasons(self):
         bench = Bench()
         bench.run(7, faults=[fault(NACELLE, "disagrees")], **NO_DETECTOR)
-        assert "would go unseen. On the last of them, nacelle_temp disagreed" in bench.last.description
+        assert "On the last of these days, the nacelle temperature did not fit" in bench.last.description
 
     def test_it_remembers_the_last_day_that_was_judged(self):
         bench = Bench()
