@@ -6,7 +6,7 @@ from msgspec import Struct
 
 from bearingwatch.models.detectors import DETECTORS
 from bearingwatch.models.prognosis.forecast import Forecast
-from bearingwatch.models.series.timegrid import NEVER
+from bearingwatch.models.series.timegrid import NEVER, SLOT_S
 
 from ..events import Kind, Severity
 from .farm.state import FarmState, Logbook
@@ -16,6 +16,7 @@ from .turbine.state import ComponentState
 class Temperatures(Struct, frozen=True):
     measured_c: float
     expected_c: float
+    time_s: int
 
 
 class LogbookSnapshot(Struct, frozen=True):
@@ -78,4 +79,6 @@ def latest_temperatures(component: ComponentState) -> Temperatures | None:
     first = next((component.detectors[name] for name in DETECTORS if name in component.detectors), None)
     if first is None or (latest := first.latest) is None:
         return None
-    return Temperatures(latest.measured_mk / 1000, (latest.measured_mk - latest.excess_mk) / 1000)
+    return Temperatures(
+        latest.measured_mk / 1000, (latest.measured_mk - latest.excess_mk) / 1000, latest.slot * SLOT_S
+    )

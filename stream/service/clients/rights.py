@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 _READS = ("ping", "select", "scan", "eval", "get", "hget", "hgetall", "hscan")
+_LOOKS = ("ping", "select", "scan", "eval", "get", "hgetall", "hscan")
 _WRITES = ("set", "hset", "hsetnx", "hincrby", "hdel", "xadd", "xdel")
 _READ, _WRITE = ("Read",), ("Write",)
 
@@ -33,5 +34,6 @@ NEEDS = {
     "dead-letters": Needs({"dead_letters": _READ}),
     "dead-letters --resend": Needs({"dead_letters": _READ, "samples": _WRITE, "maintenance": _WRITE}),
     "rescore": Needs({"samples": _READ, "days": _WRITE}, redis=("ping", "select", "get")),
-    "status": Needs(redis=("ping", "select", "scan", "eval", "hgetall", "hscan")),
+    "status": Needs(redis=_LOOKS),
+    "report": Needs(dict.fromkeys(("alarms", "forecasts", "maintenance"), _READ), redis=_LOOKS),
 }
