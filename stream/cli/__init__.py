@@ -18,6 +18,7 @@ from . import (
     prognosis,
     simulated,
     training,
+    watching,
     work_orders,
 )
 from .terminal import complain, say
@@ -40,8 +41,9 @@ for command in (
     backtesting.backtest,
     live.publish,
     live.worker,
-    live.alarms,
-    live.status,
+    watching.alarms,
+    watching.status,
+    watching.report,
     doctor.doctor,
     dead_letters.dead_letters,
     work_orders.maintenance,
