@@ -1,4 +1,4 @@
-"""Commands that talk to Kafka and Redis."""
+"""Commands that feed and run a live installation."""
 
 import sys
 from functools import partial
@@ -10,13 +10,11 @@ from typer import Argument, Option
 from bearingwatch.models.errors import InputError
 
 from .options import ConfigFile, Files, KafkaServers, Models, RedisUrl, Since, Until, read, settings
-from .terminal import complain, say, table, ticker
+from .terminal import complain, say, ticker
 
 if TYPE_CHECKING:
     from ..config import Config
     from ..engine.catalog import Catalog
-    from ..events import Quantiles
-    from ..service.status import ComponentStatus
 
 
 def publish(
@@ -96,93 +94,7 @@ def rescore(
     )
 
 
-def alarms(
-    kafka: KafkaServers = None,
-    follow: Annotated[bool, Option("--follow", help="Go on printing new events.")] = False,
-    forecasts: Annotated[bool, Option("--forecasts", help="Print the changes of forecast instead.")] = False,
-    config: ConfigFile = None,
-) -> None:
-    """Print the alarm events, one a line, without repeats."""
-    from ..service.alarm_feed import read_alarms
-
-    chosen = settings(config, {"kafka.servers": kafka})
-    role = "forecasts" if forecasts else "alarms"
-    for event in read_alarms(chosen, follow, partial(complain, "warning"), role):
-        sys.stdout.buffer.write(event + b"\n")
-        sys.stdout.buffer.flush()
-
-
-def status(
-    redis: RedisUrl = None,
-    json: Annotated[bool, Option("--json", help="Print one JSON object.")] = False,
-    config: ConfigFile = None,
-) -> None:
-    """Show the state of every turbine, the most severe first."""
-    import asyncio
-
-    import msgspec
-
-    from ..service.status import read_tables, summarise
-
-    chosen = settings(config, {"redis.url": redis})
-    found = summarise(chosen.namespace, asyncio.run(read_tables(chosen)))
-    if json:
-        sys.stdout.buffer.write(msgspec.json.encode(found) + b"\n")
-        return
-    if found.components:
-        header = (
-            "Farm",
-            "Turbine",
-            "Component",
-            "Alarm",
-            "Last sample",
-            "°C",
-            "Excess K",
-            "Size K",
-            "Firing",
-            "Days left (80%)",
-            "GWh left (80%)",
-        )
-        table(header, map(_status_row, found.components))
-        say()
-        for row in (row for row in found.components if row.blind):
-            say(f"{row.farm}/{row.turbine} {row.component} is blind: {row.blind}.")
-    else:
-        say(f"No turbine has state in the namespace {chosen.namespace!r} yet.")
-    for lost in found.lost_readings:
-        causes = ", ".join(f"{count:,} {cause}" for cause, count in lost.causes.items())
-        say(f"{lost.farm}/{lost.turbine} has lost readings ({causes}), the last on {lost.last}.")
-    for name, count in found.counts.items():
-        what, _, cause = name.partition(":")
-        say(f"{what.replace('_', ' ')}{cause and ', '}{cause}: {count:,}")
-
-
 def _usable_models(models: Path, config: "Config") -> "Catalog":
     from ..service.model_folder import ModelFolder
 
     return ModelFolder(models, config, partial(complain, "warning")).decoder.catalog
-
-
-def _status_row(row: "ComponentStatus") -> list[str]:
-    alarms = (
-        ("BLIND" if row.blind and alarm.kind == "model" else f"{alarm.kind} {alarm.severity}")
-        + f" since {alarm.onset[:10]}{' (acknowledged)' * alarm.acknowledged}"
-        for alarm in row.alarms
-    )
-    return [
-        *(row.farm, row.turbine, row.component),
-        "; ".join(alarms) or ("none" if row.last_judged_day else "not judged yet"),
-        row.last_sample or "",
-        "" if row.measured_c is None else f"{row.measured_c:.1f}",
-        "" if row.excess_k is None else f"{row.excess_k:+.1f}",
-        "" if not row.prognosis or row.prognosis.size_k is None else f"{row.prognosis.size_k:.1f}",
-        ", ".join(name for name, found in row.indicators.items() if found.status == "firing"),
-        (_interval(row.prognosis.days, 0) or ("levelled" if row.prognosis.levelled else "no trend"))
-        if row.prognosis
-        else "",
-        _interval(row.prognosis.gwh, 2) if row.prognosis else "",
-    ]
-
-
-def _interval(left: "Quantiles | None", digits: int) -> str:
-    return f"{left.p50:.{digits}f} ({left.p10:.{digits}f} to {left.p90:.{digits}f})" if left else ""

@@ -94,6 +94,7 @@ def test_each_command_works_with_its_least_rights_and_within_the_brokers_limit(r
 
     for command, arguments, said in (
         ("status", [], "T01"),
+        ("report", ["--out", rig.directory], "4 turbines"),
         ("alarms", [], "bearingwatch.alarm.raised"),
         ("alarms --forecasts", [], "T03"),
         ("inspect", [], "T01"),
