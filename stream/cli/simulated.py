@@ -58,9 +58,11 @@ def demo(out: Out = Path("demo-output")) -> None:
     from ..scada.files.reader import Span, read_scada
     from .progress import train_showing_progress
 
-    farm, config, files = story.farm(), story.config(), [out / SCADA_FILE]
+    farm, config, files = story.StagedFarm(), story.config(), [out / SCADA_FILE]
     say("All data in this demo is simulated. It shows how bearingwatch works, not how well.\n")
-    say(f"1. Simulating {len(farm.turbines)} turbines, of which {len(farm.failures)} lose a main bearing")
+    say(
+        f"1. Simulating {len(farm.turbines)} turbines: {len(farm.failures)} bearings wear and a sensor breaks"
+    )
     write_farm(farm, out)
 
     say("2. Training a model of each turbine on its first, healthy year")
@@ -69,32 +71,28 @@ def demo(out: Out = Path("demo-output")) -> None:
 
     say(f"3. Streaming the data from {as_date(farm.healthy_until_s // DAY_S)} on through the engine\n")
     catalog = Catalog((result.bundle for result in trained), config)
-    result = replay.run(read_scada(files, config, Span(since_s=farm.healthy_until_s)), catalog)
+    log = WorkLog.read(out / WORK_ORDERS_FILE, catalog)
+    result = replay.run(read_scada(files, config, Span(since_s=farm.healthy_until_s)), catalog, log.reports())
     result.write(out)
-    write_report(out, result, WorkLog.read(out / WORK_ORDERS_FILE, catalog).orders, simulated=True)
-    of_bearings = [alarm for alarm in result.alarms if alarm.data.kind in ("bearing", "overheat")]
+    write_report(out, result, log.orders, simulated=True)
+    shown = [alarm for alarm in result.alarms if alarm.data.severity != "watch"]
     table(
-        ("Date", "Turbine", "Kind", "Event", "Severity", "Simulated truth"),
+        ("Date", "Severity", "Event", "Simulated truth"),
         (
-            (a.time[:10], a.subject, a.data.kind, a.change, a.data.severity, story.verdict(a, farm.failures))
-            for a in of_bearings
+            (
+                a.time[:10],
+                "cleared" if a.change == "cleared" else a.data.severity,
+                a.data.title,
+                story.verdict(a, farm),
+            )
+            for a in shown
         ),
     )
-
-    say()
-    for failure in farm.failures:
-        ticket = story.first_ticket(failure, result.alarms)
-        outcome = f"the first ticket came {story.verdict(ticket, [failure])}" if ticket else "no ticket came"
-        say(f"{failure.turbine.turbine} failed on {as_date(failure.failed_s // DAY_S)}: {outcome}.")
     tickets = story.tickets(result.alarms)
-    false = sum(story.lead_s(ticket, farm.failures) is None for ticket in tickets)
-    say(f"False tickets: {false}. A watch opens no ticket.")
-    say(f"Not shown: {len(result.alarms) - len(of_bearings)} events about sensors and ageing models.")
-    say(
-        f"\nDays left by the trend, with its 80% interval. It takes bearings to fail at about "
-        f"{config.prognosis.limit_k:g} K of extra heat;\n"
-        "`train-prognosis` learns from a farm's own failures where the end really lies.\n"
-    )
+    false = sum(story.verdict(ticket, farm) == "no fault" for ticket in tickets)
+    say(f"\nFalse tickets: {false}. Not shown: {len(result.alarms) - len(shown)} events that open no ticket.")
+
+    say("\nThe forecast of the days left, with the range that is 80% likely:\n")
     table(
         ("True days left", *(failure.turbine.turbine for failure in farm.failures)),
         story.countdown(farm.failures, result.assessments),
@@ -102,4 +100,9 @@ def demo(out: Out = Path("demo-output")) -> None:
     for data in (ticket.data for ticket in tickets[:1]):
         say(f"\nThe planner's first ticket: {data.title}")
         say(textwrap.indent(textwrap.fill(f"{data.description} {data.recommended_action}", 78), "  "))
+    say(f"\nThe farm on {as_date(farm.end_s // DAY_S - 1)}, where the data ends:\n")
+    table(
+        ("Turbine", "Open ticket", "The bearing's simulated truth"),
+        ((name, story.open_tickets(result.alarms, name), farm.truth(name)) for _, name in farm.turbines),
+    )
     say(f"\nOpen {out / 'report.html'}. The simulated data, the models and the alarms are beside it.")

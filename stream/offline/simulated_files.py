@@ -27,5 +27,6 @@ def write_farm(farm: SimulatedFarm, directory: Path) -> None:
                 "Simulated failure" if f.stopped_s is None else "Simulated preventive replacement",
             )
             for f in sorted(farm.failures, key=lambda failure: failure.ended_s)
+            if f.ended_s < farm.end_s
         ),
     )

@@ -9,6 +9,7 @@ import pytest
 
 import bearingwatch as api
 from tests.support.cli import bearingwatch
+from tests.support.page import Page
 from tests.support.servers import free_port
 
 QUICK = {"BEARINGWATCH_TRAINING_ANN_HIDDEN_UNITS": "6"}
@@ -100,6 +101,7 @@ def test_replay_says_when_a_detector_cannot_score(work, tmp_path):
         ("publish scada.parquet --speed 0", "--speed"),
         ("maintenance acknowledged T01 --time 2999-01-01", "in the future"),
         ("status --redis nonsense", "not a URL"),
+        ("alarms --open --forecasts", "--open does not go with --forecasts"),
     ],
 )
 def test_bad_input_exits_2_and_names_the_cause(work, arguments, cause):
@@ -121,12 +123,26 @@ def test_the_command_line_starts_without_the_heavy_libraries():
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "set()\n"
 
 
-def test_the_demo_warns_of_every_failure_and_says_that_it_is_simulated(tmp_path):
+def test_the_demo_ends_in_the_middle_of_its_story_and_says_that_it_is_simulated(tmp_path):
     said = bearingwatch("demo", "--out", tmp_path).stdout
     assert "simulated" in said.splitlines()[0]
-    outcomes = [line for line in said.splitlines() if " failed on " in line]
-    assert len(outcomes) == 3
-    assert all("days before failure" in line for line in outcomes)
+    assert "False tickets: 0." in said
+    ending = re.findall(r"^(T0\d) +(none|\w+ \w+) +(\w+)", said, re.MULTILINE)
+    assert ending == [
+        ("T01", "none", "sound"),
+        ("T02", "none", "replaced"),
+        ("T03", "sensor warning", "sound"),
+        ("T04", "bearing critical", "will"),
+        ("T05", "bearing warning", "will"),
+        ("T06", "none", "sound"),
+    ]
+    alarms = list(map(json.loads, (tmp_path / "alarms.jsonl").read_text().splitlines()))
+    tickets = [a for a in alarms if a["data"]["kind"] == "bearing" and a["data"]["severity"] != "watch"]
+    assert {a["subject"] for a in tickets} == {"T02", "T04", "T05"}
+    (order,), last = rows(tmp_path / "work_orders.csv"), [a for a in tickets if a["subject"] == "T02"][-1]
+    assert (last["type"], last["data"]["severity"]) == ("bearingwatch.alarm.cleared", "critical")
+    assert last["time"] == order["time"]
+
     forecasts = {
         int(line.split()[0]): [int(days) for days in found.groups()]
         for line in said.splitlines()
@@ -134,14 +150,15 @@ def test_the_demo_warns_of_every_failure_and_says_that_it_is_simulated(tmp_path)
     }
     (far, early_far, late_far), (median, early, late) = forecasts[max(forecasts)], forecasts[min(forecasts)]
     assert late - early < (late_far - early_far) / 2
-    assert median < far / 3
-    assert abs(median - min(forecasts)) < (late_far - early_far) / 10
-    kinds = [
-        json.loads(line)["data"]["kind"] for line in (tmp_path / "alarms.jsonl").read_text().splitlines()
-    ]
-    assert "bearing" in kinds
-    assert kinds.count("sensor") <= 6 * 1.5, "at most one for each turbine-year"
-    assert "All data in this report is simulated" in (tmp_path / "report.html").read_text()
+    assert median < far / 2
+    assert early <= min(forecasts) <= late
+
+    page = Page(tmp_path / "report.html")
+    assert "All data in this report is simulated." in page.texts
+    assert "2 of 6 bearings had an open ticket for heat" in page.texts
+    assert f"replaced {order['time'][:10]}" in page.fleet["T02"]
+    assert "bearing critical" not in page.fleet["T02"]
+    assert [page.answers(name) for name in ("T04", "T05", "T03")] == [["Yes"] * 3, ["Yes"] * 3, ["No"]]
 
 
 def test_train_finds_the_healthy_months_with_work_orders_and_without(work, tmp_path):
