@@ -6,7 +6,7 @@ from typer import Option
 
 from .options import ConfigFile, Files, Models, Out, Since, Until, read, settings
 from .terminal import complain, say, table
-from .work_orders import WorkOrders
+from .work_orders import WorkOrders, show_orders
 
 
 def replay(
@@ -29,6 +29,7 @@ def replay(
     chosen = settings(config)
     catalog = load_catalog(models, chosen)
     log = WorkLog.read(work_orders, catalog)
+    show_orders(log.orders, log.left_out)
     result = run(read(files, chosen, since, until), catalog, log.reports(Span.parse(since, until).until_s))
     result.write(out)
     if report:
