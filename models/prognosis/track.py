@@ -194,7 +194,9 @@ def _floats(stored: bytes) -> Floats:
 
 
 def _mean(values: np.ndarray) -> float:
-    known = [value for value in values.tolist() if value == value]
+    known = values.tolist()
+    if math.isnan(sum(known)):
+        known = [value for value in known if value == value]
     return sum(known) / len(known) if known else math.nan
 
 

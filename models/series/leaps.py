@@ -53,9 +53,10 @@ def despike(state: LeapState, slots: Ints, values: Floats, limits_k: Floats) -> 
         return values, []
 
     values, found = values.copy(), []
-    leapt &= (np.diff(slots) == 1)[:, None]
-    for column in np.flatnonzero(leapt.any(axis=0)).tolist():
-        after = np.flatnonzero(leapt[:, column])[:, None] + np.arange(1, WINDOW)
+    rows, columns = np.divmod(np.flatnonzero(leapt), leapt.shape[1])
+    adjacent = slots[rows + 1] - slots[rows] == 1
+    for column in sorted(set(columns[adjacent].tolist())):
+        after = rows[adjacent & (columns == column)][:, None] + np.arange(1, WINDOW)
         limit_k = limits_k[column]
         for row in np.unique(after[(after >= known) & (after < len(slots))]).tolist():
             slot, start = int(slots[row]), max(row - WINDOW, 0)

@@ -1,6 +1,7 @@
 """The weekly comparison of a farm's turbines: the isolation forest and the rank ensemble."""
 
 from collections.abc import Iterable, Mapping
+from functools import cache
 
 import msgspec
 import numpy as np
@@ -8,6 +9,7 @@ import numpy as np
 from bearingwatch.models.detectors import fleet
 from bearingwatch.models.detectors.weekly_rule import Status
 from bearingwatch.models.series.sensors import SensorFault, misled
+from bearingwatch.models.series.signals import SIGNALS, Ints
 
 from ...config import Fleet
 from ..records import DaySummary, Indication
@@ -16,19 +18,30 @@ from .state import Logbook
 
 # A turbine takes part with half of the window's hours.
 _MIN_HOURS = 12 * fleet.WINDOW_DAYS
-_SPEEDS = ("rotor_speed", "generator_speed", "power")
+_AMBIENT, _SPEEDS = "ambient_temp", ("rotor_speed", "generator_speed", "power")
 
 
 def remember_hours(book: Logbook, summary: DaySummary, faults: Iterable[SensorFault]) -> None:
     """A day's rows start with the initial of the signal that stood for speed, as these do not mix."""
-    speed = next((name for name in _SPEEDS if not np.isnan(summary.hourly(name)).all()), _SPEEDS[0])
-    signals = book.target, "ambient_temp", speed
-    if not misled(faults).isdisjoint(signals):
+    table, speed = np.frombuffer(summary.hours, "<f4").reshape(24, -1), _SPEEDS[0]
+    rows = table.take(_columns(summary.extra_signals, book.target, speed), axis=1)
+    if np.count_nonzero(np.isnan(rows)):
+        speed = next((name for name in _SPEEDS if not np.isnan(summary.hourly(name)).all()), speed)
+        rows = table.take(_columns(summary.extra_signals, book.target, speed), axis=1)
+        rows = rows[~np.isnan(rows).any(axis=1)]
+    if not misled(faults).isdisjoint((book.target, _AMBIENT, speed)):
         return
-    rows = np.column_stack([summary.hourly(signal) for signal in signals])
-    hours = book.hours | {summary.day: speed[0].encode() + rows[~np.isnan(rows).any(axis=1)].tobytes()}
-    oldest = max(hours) - fleet.WINDOW_DAYS
-    book.hours = {day: hours[day] for day in sorted(hours) if day > oldest}
+    newest = max(summary.day, next(reversed(book.hours), summary.day))
+    book.hours[summary.day] = speed[0].encode() + rows.tobytes()
+    if summary.day < newest:
+        book.hours = dict(sorted(book.hours.items()))
+    while (oldest := next(iter(book.hours))) <= newest - fleet.WINDOW_DAYS:
+        del book.hours[oldest]
+
+
+@cache
+def _columns(extra_signals: tuple[str, ...], target: str, speed: str) -> Ints:
+    return np.array([(SIGNALS + extra_signals).index(name) for name in (target, _AMBIENT, speed)])
 
 
 def rank_week(
@@ -56,9 +69,11 @@ def indication(book: Logbook, day: int) -> Indication | None:
     """Ranks put some turbine on top even in a sound farm. That is no heat unless the bearing is warm too."""
     if book.ranking is None or day - book.ranking.monday >= 13:
         return None
-    found, level_k = book.ranking.ensemble, book.standing.level_k
+    if not (found := book.ranking.ensemble).heating:
+        return found
+    level_k = book.standing.level_k
     doubtful = day < book.standing.muted_until or (level_k is not None and level_k <= 0)
-    return msgspec.structs.replace(found, heating=False) if found.heating and doubtful else found
+    return msgspec.structs.replace(found, heating=False) if doubtful else found
 
 
 def _window(books: Mapping[str, Logbook], sunday: int) -> dict[str, np.ndarray]:

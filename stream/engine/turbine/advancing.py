@@ -69,12 +69,11 @@ def _count(catalog: Catalog, state: Progress, rows: Ticked) -> None:
         counts = [(int(days[0]), int(np.count_nonzero(given)))]
     else:
         starts = np.flatnonzero(np.diff(days, prepend=days[0] - 1))
-        counts = list(
-            zip(days[starts].tolist(), np.add.reduceat(given.sum(axis=1), starts).tolist(), strict=True)
-        )
+        by_day = np.add.reduceat(given.ravel(), starts * given.shape[1], dtype=np.int32)
+        counts = list(zip(days[starts].tolist(), by_day.tolist(), strict=True))
     for day, count in counts:
         state.readings[day] = state.readings.get(day, 0) + count
     if (removed := catalog.signals.out_of_range(rows.values)).any():
-        among, columns = np.nonzero(removed)
+        among, columns = np.divmod(np.flatnonzero(removed), removed.shape[1])
         for day, column in zip(days[among].tolist(), columns.tolist(), strict=True):
             state.glitches_of(day, catalog.signals.names[column]).out_of_range += 1

@@ -1,5 +1,6 @@
 """Sums up a turbine's finished days: hourly means, sensor faults, and what each detector saw."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -34,11 +35,8 @@ def sum_up(catalog: Catalog, turbine: TurbineId, state: Progress, first_open: in
 
 
 def _summaries(catalog: Catalog, turbine: TurbineId, state: Progress, days: Ints) -> list[DaySummary]:
-    raw, columns, numbers = (
-        Days.of(days, state.day_slots, state.day_values),
-        catalog.signals.index,
-        days.tolist(),
-    )
+    raw = Days.of(days, state.day_slots, state.day_values)
+    columns, numbers = catalog.signals.index, days.tolist()
     motion, hours = raw.motion(columns), np.ascontiguousarray(raw.hourly_means())
     running, resting = motion.running.sum(axis=1).tolist(), motion.resting.sum(axis=1).tolist()
     ambients_c = [mean_ambient_c(hourly_c) for hourly_c in hours[:, :, columns["ambient_temp"]]]
@@ -63,7 +61,9 @@ def _summaries(catalog: Catalog, turbine: TurbineId, state: Progress, days: Ints
 
 
 def mean_ambient_c(hourly_c: np.ndarray) -> float | None:
-    known = [value for value in hourly_c.tolist() if value == value]
+    known = hourly_c.tolist()
+    if math.isnan(sum(known)):
+        known = [value for value in known if value == value]
     return round(sum(known) / len(known), 2) if len(known) >= _MIN_AMBIENT_HOURS else None
 
 
