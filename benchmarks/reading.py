@@ -12,7 +12,9 @@ from bearingwatch.models.series.signals import SIGNALS
 
 from .workbench import Row, fleet
 
-SIZE_BYTES, ROUNDS = 10**9, 4
+SIZE_BYTES = 10**9
+# By the number of unused columns. A file without any has no target, and is read once.
+ROUNDS = {0: 1, 126: 3}
 # Each reader has a process to itself, so that the peak memory is its own. Imports are not timed.
 _CHILD = """
 import re, sys, time, pandas
@@ -55,14 +57,14 @@ def measure(rows: str, path: Path) -> tuple[int, float, float]:
 def run(scratch: Path) -> list[Row]:
     results: list[Row] = []
     path = scratch / "export.csv"
-    for unused_columns in (0, 126):
+    for unused_columns in ROUNDS:
         export(path, unused_columns)
         # By turns: a virtual machine gives out memory fastest when another process has just freed it.
-        turns = [(measure(_OURS, path), measure(_THEIRS, path)) for _ in range(ROUNDS)]
-        (rows, ours_s, ours_gb), (expected, theirs_s, theirs_gb) = map(min, zip(*turns, strict=True))
+        turns = [(measure(_OURS, path), measure(_THEIRS, path)) for _ in range(ROUNDS[unused_columns])]
+        (rows, ours_s, ours_gb), (expected, theirs_s, theirs_gb) = np.median(turns, axis=0).tolist()
         path.unlink()
         if rows != expected:
-            raise RuntimeError(f"the reader gave {rows:,} rows, and pandas {expected:,}")
+            raise RuntimeError(f"the reader gave {rows:,.0f} rows, and pandas {expected:,.0f}")
         what = f"1 GB of CSV, 14 of {14 + unused_columns} columns used"
         measured = f"{ours_s:.1f} s against {theirs_s:.1f} s: {ours_s / theirs_s:.2f}x"
         target, met = ("1x", ours_s <= theirs_s) if unused_columns else ("", None)

@@ -23,8 +23,9 @@ def export(scratch: Path, turbines: int, years: int) -> Path:
     write_parquet(scratch / "scada.parquet", fleet(turbines, 365 * years).items(), SIGNALS[:-1])
     table = pyarrow.parquet.read_table(scratch / "scada.parquet").sort_by("time")
     table = table.set_column(2, "time", table["time"].cast(pyarrow.timestamp("s", "UTC")))
-    pyarrow.csv.write_csv(table, scratch / "scada.csv", pyarrow.csv.WriteOptions(quoting_style="none"))
-    return scratch / "scada.csv"
+    path = scratch / f"scada-{turbines}x{years}.csv"
+    pyarrow.csv.write_csv(table, path, pyarrow.csv.WriteOptions(quoting_style="none"))
+    return path
 
 
 def seconds(command: Sequence[object]) -> float:
@@ -47,7 +48,7 @@ def run(scratch: Path) -> Iterator[Row]:
 
     path = export(scratch, 100, 1)
     pandas = [sys.executable, "-c", f"import pandas; pandas.read_csv({str(path)!r})"]
-    ours, theirs = medians(replay(path, 100), pandas)
+    ours, theirs, usual = medians(replay(path, 100), pandas, replay(export(scratch, 10, 1), 10))
     yield (
         "`replay` of 100 turbine-years, beside `pandas.read_csv`",
         f"{ours:.1f} s against {theirs:.1f} s: {ours / theirs:.1f}x",
@@ -55,8 +56,8 @@ def run(scratch: Path) -> Iterator[Row]:
         ours <= TARGET * theirs,
     )
 
-    (usual,) = medians(replay(export(scratch, 10, 1), 10))
-    (longer,) = medians(replay(export(scratch, 10, 10), 10))
+    # Once only: it is the longest run.
+    longer = seconds(replay(export(scratch, 10, 10), 10))
     for what, large in (("turbines", ours), ("history", longer)):
         yield (
             f"`replay` of ten times the {what}",
