@@ -1,7 +1,7 @@
 """The fleet's forest beside scikit-learn's, with the paper's settings: do they rank the turbines alike?
 
-Two seeds of scikit-learn's forest do not agree either. Ours must be as near to it as it is to itself. Even
-a third seed would be further half of the time, so it may be by two standard errors of the mean over the farms.
+Two seeds of scikit-learn's forest do not agree either. Ours must be as near to it as it is to itself.
+As even a third seed would be further half of the time, two standard errors over the farms are allowed.
 Choose the forest's constants on other seeds than `FARMS` has, and on the real months before `SPLIT`.
 """
 

@@ -35,7 +35,7 @@ def path_lengths(rows: np.ndarray, sample_share: float, rng: np.random.Generator
     lengths = np.zeros(trees)
     for depth in range(math.ceil(math.log2(sample))):
         # The split of two samples is a step of nothing.
-        chance = _chances((sizes > 2) * weights * np.sqrt(sizes), budget)
+        chance = _chances(weights * np.sqrt(sizes) * (sizes > 2), budget)
         drawn = (chance.cumsum() + rng.random()).astype(np.int64)
         drawn = (drawn > np.append(0, drawn[:-1])).nonzero()[0]
         evenly = rng.random() + _STRIDES[depth % len(_STRIDES)] * np.arange(len(drawn))
@@ -54,8 +54,7 @@ def path_lengths(rows: np.ndarray, sample_share: float, rng: np.random.Generator
         lengths = (lengths.take(parents) + weights * (1 - usual.take(before) + usual.take(sizes))).ravel()
         sizes, weights = sizes.ravel(), np.tile(weights, 2)
     grid.mark(boxes, lengths)
-    lengths = grid.totals() + usual[sample]
-    return lengths
+    return grid.totals().astype(np.float64) + usual.item(sample)
 
 
 def _usual_path(most: int) -> Floats:

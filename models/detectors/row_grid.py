@@ -71,16 +71,17 @@ class RowGrid:
             np.add.at(self._marks, line + offsets[0, 2], signed[x ^ y])
             np.add.at(self._marks, line + offsets[1, 2], signed[1 ^ x ^ y])
 
-    def totals(self) -> Floats:
+    def totals(self) -> np.ndarray:
         """For each row, the sum of the values of the marked boxes that it is in. It uses the marks up."""
         field = self._marks
         self._sum_up(field)
 
-        def between(corner: int, axis: int) -> Floats:
+        def between(corner: int, axis: int) -> np.ndarray:
             if axis == 3:
                 return field[corner:].take(self._cells)
             low = between(corner, axis + 1)
-            return low + self._past[axis] * (between(corner + self._strides[axis], axis + 1) - low)
+            low += self._past[axis] * (between(corner + self._strides[axis], axis + 1) - low)
+            return low
 
         return between(0, 0)
 

@@ -59,7 +59,10 @@ def test_the_grid_counts_and_marks_the_rows_of_a_box():
     rows = np.random.default_rng(0).integers(0, 6, (400, 3))
     grid = RowGrid(rows, (6, 7, 8))
     low, high = np.array([1, 0, 3]), np.array([4, 2, 6])
-    inside, box = ((rows >= low) & (rows < high)).all(axis=1), np.tile(grid.whole[:, :3], 2) + [*low, *high]
+    inside, box = (
+        ((rows >= low) & (rows < high)).all(axis=1),
+        np.tile(grid.whole[:, :3], 2) + np.r_[low, high],
+    )
     for axis in range(3):
         section = grid.sections(box, np.array([axis]))
         counted = grid.rows_below(section, box[:, axis + 3]) - grid.rows_below(section, box[:, axis])
