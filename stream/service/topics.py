@@ -1,5 +1,6 @@
 """Creates the topics that are absent, and finds out how they are laid out."""
 
+import time
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -59,9 +60,25 @@ def ensure_topics(config: Config, roles: tuple[str, ...] = Topics.__struct_field
                 if role not in OPTIONAL or len(roles) == 1:
                     raise InputError(refusal)
             else:
-                admin.wait_for_topics([config.topic(role)], config.kafka.request_timeout * 1000)
-                described |= describe(admin, config, [role])
+                described[role] = _once_known(admin, config, role)
     return {role: TopicInfo.of(topic) for role, topic in described.items() if not topic["error_code"]}
+
+
+def _once_known(admin: KafkaAdminClient, config: Config, role: str) -> dict[str, Any]:
+    """Each question may go to another broker, and they learn of a new topic one by one."""
+    deadline = time.monotonic() + config.kafka.request_timeout
+    while not _is_led(topic := describe(admin, config, [role])[role]):
+        if time.monotonic() > deadline:
+            raise InputError(
+                f"Kafka created the topic {config.topic(role)}, but does not serve it after "
+                f"{config.kafka.request_timeout} s (kafka.request_timeout). Check its brokers"
+            )
+        time.sleep(0.05)
+    return topic
+
+
+def _is_led(topic: dict[str, Any]) -> bool:
+    return not topic["error_code"] and not any(each["error_code"] for each in topic["partitions"])
 
 
 def describe(admin: KafkaAdminClient, config: Config, roles: Iterable[str]) -> dict[str, dict[str, Any]]:
