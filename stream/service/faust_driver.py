@@ -14,6 +14,7 @@ import asyncio
 import itertools
 import logging
 import time
+from collections import OrderedDict
 from collections.abc import Awaitable, Callable, Coroutine, Mapping, Sequence
 from concurrent.futures import Future
 from contextlib import suppress
@@ -22,9 +23,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import faust
 from aiokafka import AIOKafkaConsumer, TopicPartition
+from aiokafka.consumer.fetcher import FetchResult
 from aiokafka.errors import KafkaError, UnknownTopicOrPartitionError
 from faust.transport.drivers import aiokafka as driver
 from faust.types.tuples import TP, ConsumerMessage
+from msgspec import Struct
 
 from bearingwatch.models.errors import InputError
 
@@ -35,8 +38,8 @@ from .outbox import Record
 
 HEARTBEAT_S, _ASK_EVERY_S = 1.0, 0.1
 # Each turbine in a chunk costs as much as 70 samples, so a backlog of more turbines needs larger chunks.
-_FETCH_BYTES_PER_TURBINE, _MIN_FETCH_BYTES, _MAX_FETCH_BYTES = 1 << 17, 4 << 20, 24 << 20
-_SMALL_RECORD_BYTES = 200
+_FETCH_BYTES_PER_TURBINE, _MIN_FETCH_BYTES, _MAX_FETCH_BYTES = 1 << 19, 4 << 20, 24 << 20
+_SMALL_RECORD_BYTES = 100
 
 _T = TypeVar("_T")
 log = logging.getLogger(__name__)
@@ -69,6 +72,34 @@ class _Cursor:
     epoch: int
     position: int | None = None
     chunked_at: float = float("-inf")
+
+
+class _LeanRecord(Struct, gc=False):
+    """A `Record`. aiokafka's own takes three times as long to build, and burdens the garbage collector."""
+
+    topic: str
+    partition: int
+    offset: int
+    timestamp: int
+    timestamp_type: int
+    key: bytes | None
+    value: bytes | None
+    headers: Sequence[tuple[str, bytes]]
+
+
+def _lean(tp: TopicPartition, raw: Any) -> _LeanRecord:
+    return _LeanRecord(
+        tp[0], tp[1], raw.offset, raw.timestamp, raw.timestamp_type, raw.key, raw.value, raw.headers or ()
+    )
+
+
+class _LeanFetches(OrderedDict[TopicPartition, Any]):
+    """Where aiokafka puts each answer to a fetch, before it has unpacked the records."""
+
+    def __setitem__(self, tp: TopicPartition, answer: Any) -> None:
+        if isinstance(answer, FetchResult):
+            answer._partition_records._consumer_record = _lean
+        super().__setitem__(tp, answer)
 
 
 class _ChunkingThread(driver.AIOKafkaConsumerThread):
@@ -105,6 +136,7 @@ class _ChunkingThread(driver.AIOKafkaConsumerThread):
 
     async def on_start(self) -> None:
         await self._or_fail(super().on_start())
+        self._consumer._fetcher._records = _LeanFetches(self._consumer._fetcher._records)
         self._watching = asyncio.create_task(self._or_fail(self._watch()))
 
     async def _or_fail(self, work: Awaitable[_T]) -> _T:

@@ -5,6 +5,7 @@ import sys
 
 import faust
 import pytest
+from aiokafka.consumer.fetcher import Fetcher, PartitionRecords
 from faust.transport.drivers import aiokafka as driver
 
 from bearingwatch.stream.service import faust_driver
@@ -23,6 +24,11 @@ def test_every_override_still_overrides_something_with_as_many_parameters(ours, 
     for name in methods.keys() - added:
         original = inspect.signature(getattr(theirs, name))
         assert len(inspect.signature(methods[name]).parameters) == len(original.parameters), name
+
+
+def test_aiokafka_still_builds_each_record_where_the_driver_steps_in():
+    assert list(inspect.signature(PartitionRecords._consumer_record).parameters) == ["self", "tp", "record"]
+    assert "self._records[tp] = FetchResult(" in inspect.getsource(Fetcher)
 
 
 def patched_worker(rig, patch):
