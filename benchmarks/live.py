@@ -73,7 +73,7 @@ def _follow(
     rig: Rig, client: Redis, farm: list[Readings], first_s: int, left: Callable[[], int]
 ) -> Iterator[Row]:
     began, worker = time.monotonic(), rig.worker()
-    wait_until(worker, lambda: worker.log.count("resuming at") >= 3 * rig.config.kafka.partitions)
+    wait_until(worker, lambda: worker.log.count("resuming at") > 2 * rig.config.kafka.partitions)
     start_s, pid, rounds = time.monotonic() - began, worker.process.pid, []
     for time_s in range(first_s, first_s + ROUNDS * SLOT_S, SLOT_S):
         rows = [own[slice(*own.time_s.searchsorted((time_s, time_s + 1)))] for own in farm]
