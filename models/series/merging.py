@@ -58,6 +58,9 @@ def merge(known: Ticked, arrived: Ticked) -> Merged:
         return Merged(
             Ticked(ticks, values), arrived.values, arrived.values, np.ones(len(ticks) - count, bool)
         )
+    if (ticks[1:] >= ticks[:-1]).all() and (whole := _from_parts(ticks, values, count)):
+        standing = whole.values.take(whole.ticks.searchsorted(arrived.ticks), 0)
+        return Merged(whole, standing, arrived.values, np.ones(len(ticks) - count, bool))
 
     ticks, firsts, places = np.unique(ticks, return_index=True, return_inverse=True)
     rows, columns = np.nonzero(values[::-1] == values[::-1])
@@ -70,3 +73,16 @@ def merge(known: Ticked, arrived: Ticked) -> Merged:
     is_fresh = source[places] == numbers[:, None]
     news = is_fresh.any(axis=1) | (firsts[places] == numbers)
     return Merged(Ticked(ticks, merged), merged[places], np.where(is_fresh, arrived.values, np.nan), news)
+
+
+def _from_parts(ticks: Ints, values: Floats, known: int) -> Ticked | None:
+    """Of rows in time order, if each that arrived is all news, as in a feed of one tag a message."""
+    is_first, width = np.concatenate(([True], ticks[1:] > ticks[:-1])), values.shape[1]
+    cells = np.flatnonzero(values == values)
+    rows, places, is_news = cells // width, is_first.cumsum() - 1, is_first.copy()
+    is_news[rows] = True
+    merged = np.full((places[-1] + 1, width), np.nan)
+    merged.put(cells + (places[rows] - rows) * width, values.take(cells))
+    if is_news[known:].all() and np.count_nonzero(merged == merged) == len(cells):
+        return Ticked(ticks[is_first], merged)
+    return None

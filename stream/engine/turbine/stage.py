@@ -73,8 +73,9 @@ def shelf_keys(
         ticks = to_ticks(batch.time_s, archive.period_s)
         newest = max(int(ticks.max()), *archive.recent.ticks[-1:].tolist(), state.clock.tick)
         goes_back = (newest + 1) * archive.period_s // DAY_S > state.progress.open_day
-        # One step may pass a tick for which the next has a reading.
-        if ticks[0] < state.progress.align.next_tick or (np.diff(ticks) <= 0).any():
+        # One step may pass a tick for which the next has a reading. Rows of one time share a step.
+        goes_on = (np.diff(ticks) > 0) | (np.diff(batch.time_s) == 0)
+        if ticks[0] < state.progress.align.next_tick or not goes_on.all():
             stale_from = min(stale_from, int(ticks.min()))
     if stale_from == END or not goes_back or not archive.openings:
         return list(map(page_key, pages))
