@@ -42,6 +42,15 @@ class Bundle(msgspec.Struct, frozen=True, eq=False):
         hot_k = max((each.lineage.hot_k for each in self.detectors if isinstance(each, Thermal)), default=0.0)
         return _card(self, self.version, hot_k)
 
+    def for_scoring(self) -> "Bundle":
+        """Without what only training reads, which is a sixth of its memory."""
+        replace = msgspec.structs.replace
+        detectors = tuple(
+            replace(each, lineage=replace(each.lineage, own=None)) if isinstance(each, Thermal) else each
+            for each in self.detectors
+        )
+        return replace(self, detectors=detectors)
+
     def sealed(self) -> "Bundle":
         """The same bundle, with its version set from its content."""
         return msgspec.structs.replace(

@@ -1,5 +1,6 @@
 """The engine's state as MessagePack. An array is its type, its shape and its bytes."""
 
+from functools import cache
 from typing import Any, TypeVar
 
 import msgspec
@@ -8,8 +9,13 @@ import numpy as np
 _T = TypeVar("_T")
 
 
+@cache
+def _name_of(kind: np.dtype[Any]) -> str:
+    return kind.str
+
+
 def _from_array(array: np.ndarray) -> tuple[str, tuple[int, ...], bytes]:
-    return array.dtype.str, array.shape, array.tobytes()
+    return _name_of(array.dtype), array.shape, array.tobytes()
 
 
 def to_array(_: type, stored: Any) -> np.ndarray:

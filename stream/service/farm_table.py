@@ -1,10 +1,11 @@
-"""One partition of the days topic: its farms' states, and the wall-clock grace that the stage lacks."""
+"""One partition of the days topic: its farms' states, and messages in and out of the farm stage."""
 
 import asyncio
 import time
 import zlib
-from collections import defaultdict, deque
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 
 import msgspec
 
@@ -25,70 +26,26 @@ from . import format1, rows
 from .changes import Changes
 from .daily_figures import TOO_OLD, pack_slip
 from .diary import FarmDiary, stretches
+from .grace import Grace
+from .held_farms import HeldFarms, ReadRows
 from .outbox import Outgoing, Record
 
 _MOST_IN_A_MESSAGE, _MOST_IN_A_STEP = 50, 500
-_STORE_AFTER_S = 2.0
+_STORE_AFTER_S = 0.5
+# The turbine stage must go on while a farm is judged. More threads would only take more of its time.
+_JUDGING = ThreadPoolExecutor(1)
 _decode = msgspec.json.Decoder(list[FarmInput | format1.DaySummaryV1 | Maintenance]).decode
 
 
-class Grace:
-    """Decides when one farm has waited long enough.
-
-    A day is given up once it has waited for the whole grace, and every turbine that has yet to report
-    it has been silent for as long. A turbine that is working through a backlog is not silent.
-    """
-
-    def __init__(self, state: FarmState, now: float) -> None:
-        self._state = state
-        self._heard_at = dict.fromkeys(state.members, now)
-        # When the furthest reported day moved on, and to which day.
-        self._fronts: deque[tuple[float, int]] = deque()
-        self._overdue = self._asked = state.closed_day
-        self._revised_at: float | None = None  # when a late day came that nobody has asked about yet
-        self.heard(list(state.members), now)
-
-    def heard(self, turbines: Sequence[str], now: float) -> None:
-        self._heard_at.update(dict.fromkeys(turbines, now))
-        if self._state.revised and self._revised_at is None:
-            self._revised_at = now
-        front = max((self._state.members[name].reported_day for name in turbines), default=self._overdue)
-        if front > (self._fronts[-1][1] if self._fronts else self._overdue):
-            self._fronts.append((now, front))
-
-    @property
-    def waiting(self) -> bool:
-        front = self._fronts[-1][1] if self._fronts else self._overdue
-        return self._revised_at is not None or front > max(self._asked, self._state.closed_day)
-
-    def due(self, now: float, grace_s: float, last_day: int) -> int | None:
-        """The day to close, once. It is never after `last_day`. For late days, the closed one will do."""
-        day = self._given_up(now, grace_s, last_day)
-        if self._revised_at is not None and now - self._revised_at >= grace_s:
-            self._revised_at = None
-            return day or (self._state.closed_day if self._state.revised else None)
-        return day
-
-    def _given_up(self, now: float, grace_s: float, last_day: int) -> int | None:
-        while self._fronts and now - self._fronts[0][0] >= grace_s:
-            self._overdue = self._fronts.popleft()[1]
-        settled = max(self._asked, self._state.closed_day)
-        if self._overdue <= settled:
-            return None
-        active = (name for name, at in self._heard_at.items() if now - at < grace_s)
-        day = min([self._overdue, last_day, *(self._state.members[name].reported_day for name in active)])
-        if day <= settled:
-            return None
-        self._asked = day
-        return day
-
-
 class FarmTable:
-    def __init__(self, number: int, stored: dict[bytes, bytes]) -> None:
-        self.states = rows.farm_states(stored)
-        self.snapshots = {
-            name: FarmSnapshot().after(state, state.members) for name, state in self.states.items()
-        }
+    def __init__(self, number: int, stored: Mapping[bytes, bytes], read: ReadRows | None = None) -> None:
+        self._held, self.snapshots = HeldFarms(read), dict[str, FarmSnapshot]()
+        self.states = self._held.states
+        self.stored_offset: int | None = None
+        for name, state in rows.each_farm(stored):
+            self.snapshots[name] = FarmSnapshot().after(state, state.members)
+            self._held.add(name, state)
+            self._held.let_go()
         self._number = number
         self._graces = {name: Grace(state, time.monotonic()) for name, state in self.states.items()}
 
@@ -99,6 +56,7 @@ class FarmTable:
             time.monotonic(),
             defaultdict[str, set[str]](set),
         )
+        self._held.let_go()
         while changes.left and (not changed or time.monotonic() - began < _STORE_AFTER_S):
             start = len(records) - changes.left
             batches, taken = self._by_farm(records[start : start + _MOST_IN_A_STEP], changes)
@@ -114,10 +72,10 @@ class FarmTable:
     async def _step(self, catalog: Catalog, name: str, batch: list[FarmInput], changes: Changes) -> set[str]:
         now = time.monotonic()
         if name not in self.states:
-            self.states[name], self.snapshots[name] = FarmState(), FarmSnapshot()
-            self._graces[name] = Grace(self.states[name], now)
-        # On a thread: the weekly forest takes seconds, and the turbine stage must go on meanwhile.
-        output = await asyncio.to_thread(_judge, catalog, name, self.states[name], batch, changes)
+            self._held.add(name, FarmState())
+            self.snapshots[name], self._graces[name] = FarmSnapshot(), Grace(self.states[name], now)
+        state, loop = await self._held.whole(name, self.stored_offset), asyncio.get_running_loop()
+        output = await loop.run_in_executor(_JUDGING, _judge, catalog, name, state, batch, changes)
         self._graces[name].heard([m.turbine for m in batch if isinstance(m, DaySummary)], now)
         changes.announce(output.alarms)
         changes.messages += (Outgoing.alarm(update, "forecasts") for update in output.updates)

@@ -100,7 +100,7 @@ class ModelFolder:
                 self._complain(f"bundle refused, and any model in use stays: {reason}")
 
     def open(self, path: str) -> Model:
-        return Model.of(bundle.load(Path(path)), self._config, self._signals)
+        return Model.of(bundle.load(Path(path)).for_scoring(), self._config, self._signals)
 
     def refuse(self, path: str, error: InputError) -> None:
         """A file that failed when its model was needed."""

@@ -5,6 +5,7 @@ import logging
 import time
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 from aiokafka.errors import KafkaError
@@ -81,6 +82,7 @@ class Pipeline:
         # The outbox entry that failed, and what is left of it. The next try repeats nothing.
         self._undelivered: dict[PartitionKey, tuple[bytes, list[outbox.Outgoing]]] = {}
         self._relay = Relay(config)
+        self._resuming = asyncio.Lock()  # a large partition takes much memory while it is read
         self._reported_at = 0.0
         turbines = len(models.decoder.catalog.models) // topics["samples"].partitions
         self.driver = FaustDriver(config, list(self._roles), self._dispatch, turbines, bootstrap)
@@ -156,7 +158,8 @@ class Pipeline:
     async def _resume(self, chunk: Chunk, progress: Headway) -> None:
         """Start from what Redis holds: after an assignment, an outage or a lost race."""
         key = PartitionKey(self._roles[chunk.topic], chunk.partition)
-        snapshot = await self._store.load(key)
+        async with self._resuming:
+            snapshot = await self._store.load(key)
         if snapshot.is_mixed:
             raise Fenced
         replaced = snapshot.source not in (None, self._topics[key.role].identity)
@@ -171,7 +174,8 @@ class Pipeline:
             farm_partitions = await self._store.pin_farm_partitions(self._topics["days"].partitions)
             table = TurbineTable(key, snapshot, self._store, farm_partitions)
         elif key.role == "days":
-            table = FarmTable(key.number, snapshot.rows)
+            table = FarmTable(key.number, snapshot.rows, partial(self._store.read, key, "tables"))
+            table.stored_offset = snapshot.offset
         if replaced:
             log.warning(
                 "%s is not the topic that %s was built from; reading it from its start", chunk.topic, key
@@ -179,9 +183,8 @@ class Pipeline:
         barrier = Barrier(
             key.number, self._store, lambda role: self.driver.end_offsets(self._topics[role].name)
         )
-        self._partitions[chunk.topic, chunk.partition] = Partition(
-            key, table, snapshot.offset, offset, barrier
-        )
+        partition = Partition(key, table, snapshot.offset, offset, barrier)
+        self._partitions[chunk.topic, chunk.partition] = partition
         await self.driver.seek(chunk, offset)
         if not progress.failure:
             log.info("%s[%d]: resuming at offset %d", chunk.topic, chunk.partition, offset)
@@ -207,7 +210,7 @@ class Pipeline:
             )
             entry_id = await self._store.commit(partition.key, commit)
             partition.stored_offset = partition.offset = commit.offset
-            if isinstance(partition.table, TurbineTable):
+            if isinstance(partition.table, TurbineTable | FarmTable):
                 partition.table.stored_offset = commit.offset
             self._telemetry.committed(partition.key.role, taken, changes)
             # 3. Send the output, and only then forget it. A crash between the two repeats it exactly.

@@ -1,6 +1,7 @@
 """The engine's state as rows of a Redis hash: a JSON array of ids for the key, MessagePack for the value."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import TypeVar
 
 import msgspec
@@ -46,14 +47,22 @@ def farm_rows(farm: str, state: FarmState, turbines: Iterable[str]) -> dict[byte
 
 
 def farm_states(rows: Mapping[bytes, bytes]) -> dict[str, FarmState]:
-    farms: dict[str, FarmState] = {}
-    for key in sorted(rows, key=lambda key: len(msgspec.json.decode(key))):
+    return dict(each_farm(rows))
+
+
+def each_farm(rows: Mapping[bytes, bytes]) -> Iterator[tuple[str, FarmState]]:
+    members = defaultdict[str, dict[str, bytes]](dict)
+    for key in rows:
         farm, *turbine = msgspec.json.decode(key)
-        if turbine:
-            farms[farm].members[turbine[0]] = _decode(key, rows[key], Member)
-        else:
-            farms[farm] = _decode(key, rows[key], FarmState)
-    return farms
+        members[farm].update(dict.fromkeys(turbine, key))
+    for farm, keys in members.items():
+        state = _decode(row_key(farm), rows.get(row_key(farm), b""), FarmState)
+        state.members = {turbine: member(key, rows[key]) for turbine, key in keys.items()}
+        yield farm, state
+
+
+def member(key: bytes, row: bytes) -> Member:
+    return _decode(key, row, Member)
 
 
 def _decode(key: bytes, row: bytes, kind: type[_T]) -> _T:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from redis.asyncio import Redis
 from redis.exceptions import RedisError
@@ -81,12 +81,16 @@ class Store:
             stored, unsent = await both.execute()
         return None if stored is None else int(stored), not unsent
 
-    async def read_shelf(
-        self, partition: PartitionKey, keys: Sequence[bytes], offset: int | None
+    async def read(
+        self,
+        partition: PartitionKey,
+        part: Literal["tables", "archive"],
+        keys: Sequence[bytes],
+        offset: int | None,
     ) -> list[bytes]:
-        """As it was stored with this offset."""
+        """As they were stored with this offset."""
         async with self._redis.pipeline(transaction=False) as both:
-            both.hmget(self._key(partition, "archive"), keys).hget(self._key(partition, "meta"), "offset")
+            both.hmget(self._key(partition, part), keys).hget(self._key(partition, "meta"), "offset")
             found, stored = await both.execute()
         if (stored and int(stored)) != offset:
             raise Fenced

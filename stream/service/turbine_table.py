@@ -37,7 +37,7 @@ FORWARDED_HEADER = "bearingwatch-forwarded-from"
 # The live feed waits for previews, so no more are begun after this long.
 _PREVIEWS_S = 0.2
 # A batch stores a row for each of its turbines, and Redis serves nobody else meanwhile.
-_MOST_TURBINES = 1024
+_MOST_TURBINES = 512
 # With fewer samples than this for each turbine, it is cheaper to take them one by one, abreast.
 _WORTH_A_STEP = 8
 
@@ -194,7 +194,7 @@ class TurbineTable:
             return {}
         keys = [rows.shelf_key(rows.row_key(*name), each) for each in names]
         found = dict(
-            zip(names, await self._store.read_shelf(self._key, keys, self.stored_offset), strict=True)
+            zip(names, await self._store.read(self._key, "archive", keys, self.stored_offset), strict=True)
         )
         state.archive.shelf |= found
         return found

@@ -6,6 +6,7 @@ import importlib
 import logging
 import os
 import signal
+import sys
 import threading
 import time
 from contextlib import suppress
@@ -54,6 +55,10 @@ def _start(config: Config, directory: Path, presence: Presence) -> NoReturn:
     importlib.import_module("river.drift")
     threadpool_limits(1)
     gc.freeze()
+    # The state is millions of objects without cycles, and a full collection stops both stages to walk them.
+    gc.set_threshold(20_000, 10, 100)
+    # While a farm is judged or a scrape runs, the turbine stage waits this long after each of its reads.
+    sys.setswitchinterval(0.001)
 
     async def serve() -> NoReturn:
         async with open_redis(config.redis) as client:

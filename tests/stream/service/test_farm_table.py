@@ -6,7 +6,7 @@ import pytest
 
 from bearingwatch.stream.engine.alarms import outlook
 from bearingwatch.stream.scada.messages.decoder import SampleDecoder
-from bearingwatch.stream.service import farm_table
+from bearingwatch.stream.service import farm_table, held_farms
 from bearingwatch.stream.service.farm_table import FarmTable
 from tests.support.farm import comparable
 
@@ -68,3 +68,27 @@ def test_a_long_chunk_is_taken_in_parts_with_the_same_result(farm, monkeypatch):
         records, stored, alarms = records[7:], stored | changes.rows, alarms + changes.alarms
     assert alarms == [alarm for alarm in truth.alarms if alarm.data.kind != "overheat"] != []
     assert comparable(FarmTable(0, stored).states["simulated"]) == comparable(truth.farms["simulated"])
+
+
+def test_farms_whose_logbooks_wait_in_redis_come_to_the_same_end(farm, monkeypatch):
+    truth, stored, reads = farm.replay(farm.eventful(20)), {}, []
+    days = sorted(truth.days, key=lambda summary: summary.day)
+    twins = [msgspec.structs.replace(summary, farm=name) for summary in days for name in ("simulated", "b")]
+
+    async def read(keys, _):
+        reads.append(keys)
+        return [stored[key] for key in keys]
+
+    def run(reader):
+        stored.clear()
+        table, decoder, alarms = FarmTable(0, {}, reader), SampleDecoder(farm.catalog()), []
+        for at, record in enumerate(as_records(twins)):
+            changes = asyncio.run(table.process([record], decoder))
+            stored.update(changes.rows)
+            alarms += changes.alarms
+            table = FarmTable(0, stored, reader) if at == 77 else table
+        return alarms, table.snapshots, {n: comparable(s) for n, s in FarmTable(0, stored).states.items()}
+
+    monkeypatch.setattr(held_farms, "MOST_TURBINES", 0)
+    assert run(read) == run(None)
+    assert len(reads) > len(days) and run(None)[0]

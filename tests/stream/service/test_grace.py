@@ -1,7 +1,7 @@
 import pytest
 
 from bearingwatch.stream.engine.farm.state import FarmState, Member
-from bearingwatch.stream.service.farm_table import Grace
+from bearingwatch.stream.service.grace import Grace
 
 
 @pytest.fixture
