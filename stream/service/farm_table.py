@@ -64,10 +64,13 @@ class FarmTable:
             for name, batch in batches.items():
                 for part in stretches(batch) if decoder.catalog.config.prometheus.url else [batch]:
                     changed[name] |= await self._step(decoder.catalog, name, part, changes)
+        await asyncio.get_running_loop().run_in_executor(_JUDGING, self._write_down, changed, changes)
+        return changes
+
+    def _write_down(self, changed: Mapping[str, set[str]], changes: Changes) -> None:
         for name, turbines in changed.items():
             self.snapshots[name] = self.snapshots[name].after(self.states[name], turbines)
             changes.rows |= rows.farm_rows(name, self.states[name], turbines)
-        return changes
 
     async def _step(self, catalog: Catalog, name: str, batch: list[FarmInput], changes: Changes) -> set[str]:
         now = time.monotonic()
