@@ -9,7 +9,18 @@ from pathlib import Path
 
 PARTS = ("backlog", "live", "replaying", "publishing", "reading")
 # Only on request.
-LONG = ("soak", "training", "forest", "real_farm", "detection", "troubles", "untidy", "rules", "prognosis", "real_wear")
+LONG = (
+    "soak",
+    "training",
+    "forest",
+    "real_farm",
+    "detection",
+    "troubles",
+    "untidy",
+    "rules",
+    "prognosis",
+    "real_wear",
+)
 
 
 def main() -> None:

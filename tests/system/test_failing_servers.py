@@ -168,7 +168,7 @@ def test_topics_that_take_only_small_batches(rig, turbines, truth):
     assert len(rig.records("samples")) == len(messages)
     worker = rig.worker()
     eventually(lambda: "Raise the topic's max.message.bytes" in worker.get("/readyz")[1], 40)
-    assert f"{rig.config.topic('days')} refuses a message" in worker.log
+    eventually(lambda: f"{rig.config.topic('days')} refuses a message" in worker.log)
 
 
 def test_a_bootstrap_address_that_never_answers_costs_nothing(
