@@ -31,8 +31,8 @@ from ..scada.files.ahead import map_ahead
 from ..scada.files.reader import Scada, merged, require_period
 from .weekly import by_week, write_weekly
 
-# More at a time would outgrow the processor's cache.
-_BATCH_ROWS = 1 << 14
+# With more at a time, each array would be memory that the system has to hand out anew.
+_BATCH_ROWS = 1 << 13
 # A message for the farm stage, with the day after which it belongs.
 Dated = tuple[int, DaySummary | FieldReport]
 
