@@ -37,7 +37,7 @@ def train(
 ) -> list[Path]:
     """Train the turbines in `files`, or only `turbines`, and return their bundles' paths below `models`."""
     settings, scada = _read(files, since, until, config)
-    orders = [] if work_orders is None else read_work_orders(Path(work_orders), settings)
+    orders = [] if work_orders is None else read_work_orders(Path(work_orders), settings, scada.notes)
     names = [turbines] if isinstance(turbines, str) else list(turbines)
     jobs = with_repairs(only(plan(scada, settings), names), orders, scada.notes)
     result = training.run(jobs, Path(models), lambda *_: None, processes=1)

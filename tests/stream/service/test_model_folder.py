@@ -1,21 +1,17 @@
-import asyncio
 import json
 import os
 import shutil
 from pathlib import Path
-from types import SimpleNamespace
 
 import msgspec
 import pytest
-from aiokafka import ConsumerRecord
 
 from bearingwatch.models import bundle
 from bearingwatch.models.errors import InputError
 from bearingwatch.models.prognosis import forecaster
 from bearingwatch.stream.config import MAIN_BEARING, Component, Config
 from bearingwatch.stream.service.model_folder import ModelFolder
-from bearingwatch.stream.service.store import PartitionKey, Snapshot
-from bearingwatch.stream.service.turbine_table import TurbineTable
+from tests.support.tables import BothTables
 
 
 @pytest.fixture
@@ -84,15 +80,9 @@ def test_damage_that_shows_on_demand_is_loud_loses_no_sample_and_can_be_mended(m
     sound, name = damage(path), bundle.read_card(path).turbine_id
     folder = ModelFolder(models, Config(), said.append, on_demand=True)
 
-    async def claim_homes(turbines, number):
-        return [number for _ in turbines]
-
     def process():
         sample = {"turbine": name.turbine, "time": "2024-01-01T00:00:00Z", "main_bearing_temp": 30}
-        record = ConsumerRecord("samples", 0, 0, 0, 0, None, json.dumps(sample).encode(), None, 0, 0, ())
-        empty, store = Snapshot(None, None, {}, {}), SimpleNamespace(claim_homes=claim_homes)
-        table = TurbineTable(PartitionKey("samples", 0), empty, store, 1)
-        return +asyncio.run(table.process([record], folder.decoder)).counts
+        return BothTables(folder.decoder.catalog).take_samples([json.dumps(sample).encode()]).counts
 
     for _ in range(3):
         assert process() == {"dead_letters:unknown_turbine": 1}

@@ -25,6 +25,7 @@ from bearingwatch.stream.scada.messages.decoder import SampleDecoder
 from bearingwatch.stream.service import outbox, rows, status
 from bearingwatch.stream.service.farm_table import FarmTable
 from tests.support.farm import as_scada, changed
+from tests.support.stored import holds, open_episodes
 
 STORED = Path(__file__).parent / "1"
 HOT = TurbineId("simulated", "T01")
@@ -41,23 +42,6 @@ def troubled():
     a new bearing and a day's delay. `later` are the next samples, and `later_days` format 1's days of them.
     """
     return msgspec.msgpack.decode(gzip.decompress((STORED / "troubled/redis.msgpack.gz").read_bytes()))
-
-
-def open_episodes(state):
-    return {
-        (name, kind): (episode.alarm_id, episode.severity)
-        for name, book in state.logbooks("main_bearing").items()
-        for kind, episode in book.episodes.open.items()
-    }
-
-
-def holds(new, old):
-    """Whether all of `old` is in `new`, which may have gained fields."""
-    if isinstance(old, dict):
-        return all(key in new and holds(new[key], value) for key, value in old.items())
-    if isinstance(old, list):
-        return len(new) == len(old) and all(map(holds, new, old))
-    return new == old
 
 
 def test_bundles_and_prognosis_models_open():
