@@ -16,7 +16,7 @@ from bearingwatch.models.series.timegrid import DAY_S
 
 from ..config import Prometheus
 from ..engine.farm.assessment import Assessment
-from ..engine.farm.hearing import Finding
+from ..engine.farm.hearing import DayFinding
 from ..engine.records import Indication
 from ..events import SEVERITIES, Kind, Severity
 
@@ -71,7 +71,7 @@ pack_slip = msgspec.msgpack.Encoder().encode
 unpack_slip = msgspec.msgpack.Decoder(Slip).decode
 
 
-def evidence_slip(place: Place, day: int, found: Assessment | Finding) -> Slip:
+def evidence_slip(place: Place, day: int, found: Assessment | DayFinding) -> Slip:
     measured_c, residual_k = found.measured_c, found.residual_k
     figures: Figures = {
         "measured_temperature_celsius": measured_c,

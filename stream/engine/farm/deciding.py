@@ -16,7 +16,7 @@ from ..catalog import Catalog
 from ..records import DaySummary
 from . import ranking
 from .assessment import Assessment
-from .hearing import Finding
+from .hearing import DayFinding
 from .neighbours import QUORUM, Consensus
 from .state import Logbook
 
@@ -49,13 +49,15 @@ class Deciding:
     day: int
     trend: model.FarmTrend
 
-    def first(self, summary: DaySummary, book: Logbook, finding: Finding) -> tuple[Assessment, list[Alarm]]:
+    def first(
+        self, summary: DaySummary, book: Logbook, finding: DayFinding
+    ) -> tuple[Assessment, list[Alarm]]:
         today = self._assess(summary.turbine, book, finding, is_last=True)
         severity = bearing.severity_with(self.catalog.config.alarms, book.episodes, today)
         today = book.latest = outlook.update(self.catalog, book, summary, today, severity)
         return today, self._alarms(KINDS, book, today, may_clear=True)
 
-    def again(self, turbine: str, book: Logbook, finding: Finding, is_last: bool) -> list[Alarm]:
+    def again(self, turbine: str, book: Logbook, finding: DayFinding, is_last: bool) -> list[Alarm]:
         """A day whose evidence has changed. It may raise and escalate, but only the turbine's last may clear.
 
         An episode that was cleared for a past day and raised for the next would be a second ticket.
@@ -81,7 +83,7 @@ class Deciding:
     def _subject(self, today: Assessment) -> Subject:
         return self.catalog.subject(TurbineId(self.farm, today.turbine), self.component, today.model_version)
 
-    def _assess(self, turbine: str, book: Logbook, finding: Finding, is_last: bool) -> Assessment:
+    def _assess(self, turbine: str, book: Logbook, finding: DayFinding, is_last: bool) -> Assessment:
         """Past weeks are not ranked again, so only the last day has the ensemble."""
         if is_last and (found := ranking.indication(book, self.day)):
             finding.indications[ENSEMBLE] = found

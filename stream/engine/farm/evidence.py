@@ -11,7 +11,7 @@ from ...config import Alarms
 from ..packing import pack, unpack
 from ..records import DayRecord
 from . import neighbours
-from .hearing import Finding, Hearing, Layout
+from .hearing import DayFinding, Hearing, Layout
 from .ledger import PAGE_DAYS, Mark, Posting, page_of
 from .neighbours import Consensus, Poll, Word
 from .standing import Standing
@@ -19,7 +19,7 @@ from .state import Logbook
 
 
 class Judged(NamedTuple):
-    findings: dict[str, Finding]  # by turbine
+    findings: dict[str, DayFinding]  # by turbine
     consensus: Consensus
 
 
@@ -50,7 +50,7 @@ def judge_day(settings: Alarms, books: Mapping[str, Logbook], records: Mapping[s
     return Judged(findings, Consensus(everyone, {detector: poll.of_all for detector, poll in polls.items()}))
 
 
-def judge_late(settings: Alarms, book: Logbook, record: DayRecord, farm: Consensus | None) -> Finding:
+def judge_late(settings: Alarms, book: Logbook, record: DayRecord, farm: Consensus | None) -> DayFinding:
     """A day that the others have been judged on, by what they said of it. It holds until the next refold."""
     hearing, farm = Hearing(book, record), farm or Consensus(Word(), {})
     hearing.look(farm.ambient_c, farm.ambient_c, {})

@@ -28,7 +28,7 @@ _READS = attrgetter("reads")
 _NOBODY = Word()
 
 
-class Finding(msgspec.Struct, frozen=True, gc=False):
+class DayFinding(msgspec.Struct, frozen=True, gc=False):
     """The fields of an `Assessment` that are evidence."""
 
     measured_c: float | None
@@ -133,7 +133,7 @@ class Hearing:
             for name, choice in self._choices.items()
         }
 
-    def conclude(self, settings: Alarms, shared: Mapping[str, Word]) -> Finding:
+    def conclude(self, settings: Alarms, shared: Mapping[str, Word]) -> DayFinding:
         """`shared` is what the neighbours' residuals have in common, by detector."""
         standing, record = self._standing, self._record
         load = duty = None
@@ -186,7 +186,7 @@ class Hearing:
                 coolness_k = max(residual_k, residual_k - shared.get(lead, _NOBODY).value)
                 standing.coolness_k = (*standing.coolness_k[1 - drift.WINDOW_DAYS :], coolness_k)
         abstained = counts and residual_k is None
-        return Finding(
+        return DayFinding(
             *(measured_c, residual_k, shared_k, abstained, indications, self._faults),
             *(judged_by, allowance_k, unable, standing.sight.blind, duty),
         )

@@ -18,7 +18,7 @@ from ..records import DaySummary, FieldReport
 from . import evidence, ranking
 from .assessment import Assessment
 from .deciding import KINDS, Deciding, farm_trend
-from .hearing import Finding
+from .hearing import DayFinding
 from .ledger import Mark, oldest_kept
 from .standing import Standing
 from .state import FarmState, Logbook
@@ -46,7 +46,7 @@ class Judge:
         if state.unranked_week not in (None, monday_of(day)):
             self._rank({})
         state.unranked_week = monday_of(day)
-        findings: dict[str, dict[str, Finding]] = {}
+        findings: dict[str, dict[str, DayFinding]] = {}
         for component in sorted({name for summary in summaries for name in summary.components}):
             self._refold(component)
             present = {each.turbine: each for each in summaries if component in each.components}
@@ -201,7 +201,7 @@ class Judge:
         if settings.enabled and len(self.catalog.rosters.get(summary.farm, ())) >= settings.min_turbines:
             ranking.remember_hours(self._book(summary, component), summary, faults)
 
-    def _rank(self, sundays: dict[str, dict[str, Finding]]) -> None:
+    def _rank(self, sundays: dict[str, dict[str, DayFinding]]) -> None:
         monday, self.state.unranked_week = self.state.unranked_week, None
         if monday is None or not self.catalog.config.fleet.enabled:
             return
@@ -209,7 +209,7 @@ class Judge:
         for component in sorted({name for member in self.state.members.values() for name in member.logbooks}):
             books = {name: book for name, book in self.state.logbooks(component).items() if name in roster}
             self.output.changed.update(books)
-            last: dict[str, Assessment | Finding] = {
+            last: dict[str, Assessment | DayFinding] = {
                 name: book.latest
                 for name, book in books.items()
                 if book.latest and monday_of(book.latest.day) == monday
@@ -223,7 +223,7 @@ class Judge:
             self.catalog, self.farm, component, day, farm_trend(self.state.consensus.get(component, {}), day)
         )
 
-    def _decide(self, decider: Deciding, summary: DaySummary, finding: Finding) -> None:
+    def _decide(self, decider: Deciding, summary: DaySummary, finding: DayFinding) -> None:
         book = self._book(summary, decider.component)
         today, alarms = decider.first(summary, book, finding)
         if update := decider.update(book, today):

@@ -12,8 +12,8 @@ import numpy as np
 from bearingwatch.models.series.signals import Floats, Ints, TurbineId
 
 from ...engine.catalog import Catalog
-from .gathering import Gathering, Rows
-from .layouts import Layout
+from .gathering import GatheredRows, Gathering
+from .layouts import MessageLayout
 from .limits import MAX_MESSAGE_BYTES, Memo
 from .outcome import Refused
 from .owners import Owners
@@ -48,11 +48,11 @@ class ColumnReader:
         room = min(_CACHE_BYTES + _BYTES_PER_TURBINE * len(catalog.models), _MAX_CACHE_BYTES)
         self._routes = Memo(self._route, _weight, room)
         # Those that hold whoever sends, so that a large fleet needs no route for each turbine.
-        self._shared: dict[tuple[Layout, _Template], Route] = {}
+        self._shared: dict[tuple[MessageLayout, _Template], Route] = {}
 
     def read(
         self,
-        layout: Layout,
+        layout: MessageLayout,
         chosen: Sequence[int],
         keys: Sequence[bytes | None],
         values: Sequence[bytes],
@@ -80,14 +80,14 @@ class ColumnReader:
         (rows,) = (sound & (time_s > -math.inf)).nonzero()
         starts, owners, placed = samples.counts.cumsum() - samples.counts, owners[rows], placed[rows]
         table = self._table(placings, placed, samples.numbers, starts[rows])
-        into.add(Rows(samples.positions[rows], owners, time_s[rows].astype(np.int64), table))
+        into.add(GatheredRows(samples.positions[rows], owners, time_s[rows].astype(np.int64), table))
         if any(flagged):
             into.count_flagged(owners, np.array(flagged)[placed])
         return unfit, is_odd.nonzero()[0].tolist()
 
     def _look_up(
         self,
-        layout: Layout,
+        layout: MessageLayout,
         senders: list[_Sender],
         templates: list[_Template],
         of: _Samples,
@@ -114,7 +114,9 @@ class ColumnReader:
             owners[rest], placed[rest] = into.number(turbines)[which], np.array(numbers)[which]
         return owners, [*placings], placed
 
-    def _find(self, layout: Layout, sender: _Sender, template: _Template) -> tuple[TurbineId | None, Placing]:
+    def _find(
+        self, layout: MessageLayout, sender: _Sender, template: _Template
+    ) -> tuple[TurbineId | None, Placing]:
         if route := self._shared.get((layout, template)):
             if not route.placing.clock:
                 return None, route.placing
@@ -128,7 +130,7 @@ class ColumnReader:
         route = self._routes[layout, sender, template]
         return (route.turbine, route.placing) if route else (None, _ODD)
 
-    def _route(self, of: tuple[Layout, _Sender, _Template]) -> Route | None:
+    def _route(self, of: tuple[MessageLayout, _Sender, _Template]) -> Route | None:
         layout, (*ids, key), (*labels, present) = of
         if len(self._shared) > len(self._routes):  # which are bounded
             self._shared.clear()
@@ -158,7 +160,7 @@ class ColumnReader:
 
 
 def _parsed(
-    layout: Layout, chosen: Sequence[int], values: Sequence[bytes], unfit: list[int]
+    layout: MessageLayout, chosen: Sequence[int], values: Sequence[bytes], unfit: list[int]
 ) -> Iterator[tuple[Sequence[int], list[Any]]]:
     """Each message is parsed alone: joined in one buffer, two broken ones could pass for sound."""
     for start in range(0, len(chosen), _BLOCK):
@@ -181,7 +183,7 @@ def _parsed(
 
 
 def _taken_apart(
-    layout: Layout,
+    layout: MessageLayout,
     positions: Sequence[int],
     parsed: list[Any],
     keys: Sequence[bytes | None],
@@ -234,7 +236,7 @@ def _numbers_in(numbering: dict[Any, int], items: Iterable[Hashable]) -> Ints:
     return np.fromiter(map(numbering.__getitem__, items), np.int64)
 
 
-def _weight(of: tuple[Layout, _Sender, _Template]) -> int:
+def _weight(of: tuple[MessageLayout, _Sender, _Template]) -> int:
     *labels, present = of[2]
     parts = (*of[1], *labels, *(present if type(present) is tuple else ()))
     return 700 + sum(80 + len(part if isinstance(part, str | bytes) else str(part)) for part in parts)

@@ -21,7 +21,7 @@ from .envelopes import connect
 from .framing import framing_for
 from .gathering import DecodedChunk, Gathering
 from .harvest import Harvest, Trace
-from .layouts import Layout, Layouts
+from .layouts import Layouts, MessageLayout
 from .limits import MAX_MESSAGE_BYTES, require_few
 from .outcome import Decoded, Refused
 from .owners import Owners
@@ -50,7 +50,7 @@ class SampleDecoder:
         self._layouts = Layouts(self._shapes, self._paths)
         router = Router(catalog.signals, self._shapes, self._paths, self._reader)
         self._columns = ColumnReader(catalog, router, self._owners)
-        self._usual: Layout | None = None  # of most messages of the last chunk
+        self._usual: MessageLayout | None = None  # of most messages of the last chunk
 
     def decode(self, key: bytes | None, raw: bytes | None, latest_s: float) -> Decoded:
         """Times after `latest_s` are the future. Raises nothing but `RegistryUnavailable`."""
@@ -60,7 +60,7 @@ class SampleDecoder:
         self, keys: Sequence[bytes | None], values: Sequence[bytes], latest_s: Floats
     ) -> DecodedChunk:
         """What `decode` gives for each of these messages."""
-        gathering, tried = Gathering(len(self.catalog.signals.names)), set[Layout]()
+        gathering, tried = Gathering(len(self.catalog.signals.names)), set[MessageLayout]()
         left: Sequence[int] = range(len(values))
         odd: list[int] = []
         while len(left) >= _WORTH_COLUMNS and len(tried) < _MAX_LAYOUTS:
@@ -87,7 +87,9 @@ class SampleDecoder:
         trace.forms.clear()
         return self._decode(key, raw, latest_s, trace)
 
-    def _likeliest(self, values: Sequence[bytes], left: Sequence[int], tried: set[Layout]) -> Layout | None:
+    def _likeliest(
+        self, values: Sequence[bytes], left: Sequence[int], tried: set[MessageLayout]
+    ) -> MessageLayout | None:
         examples = (values[left[int(share * len(left))]] for share in _EXAMPLES_AT)
         votes = Counter(each for each in self._layouts.suggested_by(examples) if each not in tried)
         return max(votes, key=votes.__getitem__, default=None)

@@ -26,7 +26,7 @@ class DecodedChunk(NamedTuple):
     unused: Counter[int]  # by position
 
 
-class Rows(NamedTuple):
+class GatheredRows(NamedTuple):
     positions: Ints
     owners: Ints  # the turbines' numbers
     time_s: Ints
@@ -39,7 +39,7 @@ class Gathering:
     def __init__(self, signals: int) -> None:
         self._width = 1 + signals
         self._numbers: dict[TurbineId | None, int] = defaultdict(count(1).__next__, {None: self.NOBODY})
-        self._parts: list[Rows] = []
+        self._parts: list[GatheredRows] = []
         self._alone: list[tuple[int, TurbineId, bytes]] = []
         self._refusals: list[tuple[int, Refused]] = []
         self._flagged, self._unused = Counter[TurbineId](), Counter[int]()
@@ -47,7 +47,7 @@ class Gathering:
     def number(self, turbines: Iterable[TurbineId | None]) -> Ints:
         return np.fromiter(map(self._numbers.__getitem__, turbines), np.int64)
 
-    def add(self, rows: Rows) -> None:
+    def add(self, rows: GatheredRows) -> None:
         """In the order of their arrival."""
         if len(rows.positions):
             self._parts.append(rows)
@@ -96,7 +96,7 @@ class Gathering:
 
     def _merged(self) -> _Ordered:
         parts = [*self._parts, self._alone_as_they_came()] if self._alone else self._parts
-        rows = parts[0] if len(parts) == 1 else Rows(*map(np.concatenate, zip(*parts, strict=True)))
+        rows = parts[0] if len(parts) == 1 else GatheredRows(*map(np.concatenate, zip(*parts, strict=True)))
         arrival = np.argsort(rows.positions, kind="stable")
         order = arrival[_stable_order(rows.owners[arrival], len(self._numbers))]
         positions, owners, time_s = rows.positions[order], rows.owners[order], rows.time_s[order]
@@ -112,10 +112,12 @@ class Gathering:
         spans = dict(zip(turbines, map(range, starts.tolist(), ends.tolist()), strict=True))
         return spans, time_s, rows.values.take(order, 0), positions
 
-    def _alone_as_they_came(self) -> Rows:
+    def _alone_as_they_came(self) -> GatheredRows:
         positions, turbines, packed = zip(*self._alone, strict=True)
         sizes = np.fromiter(map(len, packed), np.int64) // (8 * self._width)
-        return Rows(np.repeat(positions, sizes), self.number(turbines).repeat(sizes), *self._unpacked(packed))
+        return GatheredRows(
+            np.repeat(positions, sizes), self.number(turbines).repeat(sizes), *self._unpacked(packed)
+        )
 
     def _unpacked(self, packed: Iterable[bytes]) -> tuple[Ints, Floats]:
         table = np.frombuffer(b"".join(packed)).reshape(-1, self._width)

@@ -51,7 +51,7 @@ class Cells(NamedTuple):
     counts: Ints
 
 
-class Layout:
+class MessageLayout:
     """`fields` are in the order in which they are likely to come, as that is parsed quickest."""
 
     def __init__(self, kind: Kind, fields: _Typed) -> None:
@@ -113,7 +113,7 @@ class Layouts:
         self._fields: dict[Kind, dict[str, Any]] = {}
         self._layout = lru_cache(maxsize=_MAX_KINDS)(_new_layout)
 
-    def suggested_by(self, examples: Iterable[bytes]) -> list[Layout]:
+    def suggested_by(self, examples: Iterable[bytes]) -> list[MessageLayout]:
         """One for each example that has any."""
         if len(self._fields) > _MAX_KINDS:
             self._fields.clear()
@@ -186,9 +186,9 @@ def _first_sample(message: Any) -> tuple[str | None, Any]:
     return (batch, samples[0]) if type(samples) is list and samples else (None, message)
 
 
-def _new_layout(kind: Kind, fields: _Typed) -> Layout | None:
+def _new_layout(kind: Kind, fields: _Typed) -> MessageLayout | None:
     try:
-        return Layout(kind, fields)
+        return MessageLayout(kind, fields)
     except ValueError:  # a name with a quote, a backslash or a control character
         return None
 
