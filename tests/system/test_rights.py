@@ -105,6 +105,8 @@ def test_each_command_works_with_its_least_rights_and_within_the_brokers_limit(r
         ("retire", ["T04"], "Sent"),
     ):
         assert said in rig.run(*command.split(), *arguments, env=login(command)).stdout, command
+    older = login("report", without=[("TOPIC", rig.config.topic("forecasts"), "Read")])
+    assert "changes of forecast are left out" in rig.run("report", "--out", rig.directory, env=older).stderr
     trial = ["--models", rig.models, "--turbine", "T04", "--dry-run"]
     quick = {"BEARINGWATCH_TRAINING_ANN_MAX_EPOCHS": "1", "BEARINGWATCH_TRAINING_ANN_HIDDEN_UNITS": "2"}
     assert "T04" in rig.run("train", *trial, env=login("train") | quick).stdout
