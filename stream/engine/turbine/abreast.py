@@ -22,7 +22,7 @@ from ..catalog import Catalog, Model
 from ..packing import pack
 from ..records import DaySummary
 from .archive import OPENING_EVERY_S
-from .days import sum_up
+from .days import sum_up_each
 from .scoring import score_each
 from .stage import shelve
 from .state import TurbineState
@@ -107,7 +107,7 @@ def _step(catalog: Catalog, rank: Sequence[Sample]) -> Iterator[tuple[TurbineId,
     recent, day, join = np.arange(slot + 1 - WINDOW, slot + 1), slot // SLOTS_PER_DAY, np.concatenate
     newest, last_kept, counts = recent[-1:], recent[-KEPT_ROWS:], (values == values).sum(axis=1).tolist()
     ends_day, ends_opening = (not (slot + 1) % n for n in (SLOTS_PER_DAY, OPENING_EVERY_S // SLOT_S))
-    for (turbine, state, time_s, _), row, own_kept, own_window, count in zip(
+    for (_, state, time_s, _), row, own_kept, own_window, count in zip(
         rank, values[:, None], kept, window, counts, strict=True
     ):
         progress, archive = state.progress, state.archive
@@ -119,10 +119,15 @@ def _step(catalog: Catalog, rank: Sequence[Sample]) -> Iterator[tuple[TurbineId,
         progress.day_slots = join((progress.day_slots, newest))
         progress.day_values = join((progress.day_values, own_window[-1:]))
         progress.readings[day] = progress.readings.get(day, 0) + count
-        days = sum_up(catalog, turbine, progress, day) if ends_day else ()
+
+    turbines, states = [each.turbine for each in rank], [each.state for each in rank]
+    ended: Iterable[Sequence[DaySummary]] = [()] * len(rank)
+    if ends_day:
+        ended = sum_up_each(catalog, turbines, [state.progress for state in states], day)
+    for turbine, state, days in zip(turbines, states, ended, strict=True):
         if ends_opening:
-            archive.add_opening(slot + 1, pack(progress))
-        if slot >= archive.sealed_until + archive.page_ticks:
+            state.archive.add_opening(slot + 1, pack(state.progress))
+        if slot >= state.archive.sealed_until + state.archive.page_ticks:
             shelve(catalog, state, slot + 1)
         yield turbine, days
 

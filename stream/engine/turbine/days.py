@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from bearingwatch.models.detectors.base import MIN_DAY_SLOTS
 from bearingwatch.models.detectors.thermal import Thermal
 from bearingwatch.models.detectors.views import Sighting
 from bearingwatch.models.series.sensors import Days, Motion, SensorFault
-from bearingwatch.models.series.signals import Floats, Ints, TurbineId
+from bearingwatch.models.series.signals import Floats, TurbineId
 from bearingwatch.models.series.timegrid import DAY_S, SLOTS_PER_DAY
 
 from ..catalog import Catalog, Model, Scorer
@@ -21,40 +22,75 @@ _MIN_AMBIENT_HOURS = 16
 _NO_TALLY = Tally()
 
 
+class _Measured(NamedTuple):
+    """What the rows of some days show, by the position of the day. They may be of several turbines."""
+
+    motion: Motion
+    hours: np.ndarray
+    running: list[int]
+    resting: list[int]
+    faults: list[dict[int, list[SensorFault]]]  # for each of a turbine's models
+
+    @classmethod
+    def of(cls, catalog: Catalog, models: Sequence[Model], raw: Days) -> "_Measured":
+        columns = catalog.signals.index
+        motion, hours = raw.motion(columns), np.ascontiguousarray(raw.hourly_means())
+        faults = [raw.all_faults({name: columns[name] for name in each.watched}, motion) for each in models]
+        running, resting = motion.running.sum(axis=1).tolist(), motion.resting.sum(axis=1).tolist()
+        return cls(motion, hours, running, resting, faults)
+
+
 def sum_up(catalog: Catalog, turbine: TurbineId, state: Progress, first_open: int) -> list[DaySummary]:
     """A summary of each day from `first_open` on that has data and has been scored to its end."""
-    until = state.open_day
-    first, cut = state.day_slots.searchsorted((first_open * SLOTS_PER_DAY, until * SLOTS_PER_DAY)).tolist()
+    bounds = first_open * SLOTS_PER_DAY, state.open_day * SLOTS_PER_DAY
+    of_slots = state.day_slots[slice(*state.day_slots.searchsorted(bounds))] // SLOTS_PER_DAY
     summaries = []
-    if first < cut:
-        of_slots = state.day_slots[first:cut] // SLOTS_PER_DAY
+    if len(of_slots):
         days = of_slots[np.concatenate(([True], of_slots[1:] != of_slots[:-1]))]
-        summaries = _summaries(catalog, turbine, state, days)
-    _forget_before(state, until, max(cut - 1, 0))
+        raw = Days.of(days, state.day_slots, state.day_values)
+        measured = _Measured.of(catalog, catalog.models[turbine], raw)
+        summaries = _summaries(catalog, turbine, state, days.tolist(), measured, 0)
+    _forget_summed(state)
     return summaries
 
 
-def _summaries(catalog: Catalog, turbine: TurbineId, state: Progress, days: Ints) -> list[DaySummary]:
-    raw = Days.of(days, state.day_slots, state.day_values)
-    columns, numbers = catalog.signals.index, days.tolist()
-    motion, hours = raw.motion(columns), np.ascontiguousarray(raw.hourly_means())
-    running, resting = motion.running.sum(axis=1).tolist(), motion.resting.sum(axis=1).tolist()
-    ambients_c = [mean_ambient_c(hourly_c) for hourly_c in hours[:, :, columns["ambient_temp"]]]
+def sum_up_each(
+    catalog: Catalog, turbines: Sequence[TurbineId], states: Sequence[Progress], day: int
+) -> Iterator[list[DaySummary]]:
+    """As `sum_up`, for turbines whose models have one layout, and which have just scored this day's end."""
+    days = np.array([day])
+    parts = [Days.of(days, state.day_slots, state.day_values) for state in states]
+    raw = Days(np.hstack([each.values for each in parts]), np.vstack([each.has_row for each in parts]))
+    measured = _Measured.of(catalog, catalog.models[turbines[0]], raw)
+    for at, (turbine, state) in enumerate(zip(turbines, states, strict=True)):
+        summaries = _summaries(catalog, turbine, state, [day], measured, at)
+        _forget_summed(state)
+        yield summaries
+
+
+def _summaries(
+    catalog: Catalog, turbine: TurbineId, state: Progress, days: list[int], measured: _Measured, start: int
+) -> list[DaySummary]:
+    """`start` is the position of the first day in `measured`."""
+    motion, hours, running, resting, faults_by_model = measured
+    hours = hours[start : start + len(days)]
+    ambients_c = [mean_ambient_c(hourly_c) for hourly_c in hours[:, :, catalog.signals.index["ambient_temp"]]]
     summaries = [
         DaySummary(*turbine, day, catalog.signals.extras, means.tobytes(), {})
-        for day, means in zip(numbers, hours, strict=True)
+        for day, means in zip(days, hours, strict=True)
     ]
-    for model in catalog.models[turbine]:
-        bundle, found = model.bundle, raw.all_faults({name: columns[name] for name in model.watched}, motion)
+    for model, found in zip(catalog.models[turbine], faults_by_model, strict=True):
+        bundle = model.bundle
         component, trained_day = state.components[bundle.component], bundle.trained_until_s // DAY_S
         first = component.detectors[next(iter(model.rules))]
-        for at, (day, seen) in enumerate(zip(numbers, _seen(model, component, numbers), strict=True)):
+        each_day = zip(days, summaries, ambients_c, _seen(model, component, days), strict=True)
+        for at, (day, summary, ambient_c, seen) in enumerate(each_day, start):
             stuck = [] if running[at] else _stuck_at_rest(model, first.days.get(day, _NO_TALLY), motion, at)
             glitches = state.glitches.get(day)
             faults = (*(_faults(model.watched, glitches) if glitches else ()), *found.get(at, ()), *stuck)
             rested, readings = 0 if stuck else resting[at], state.readings.get(day, 0)
-            record = DayRecord(day, running[at], rested, ambients_c[at], seen, faults, readings)
-            summaries[at].components[bundle.component] = ComponentDay(
+            record = DayRecord(day, running[at], rested, ambient_c, seen, faults, readings)
+            summary.components[bundle.component] = ComponentDay(
                 bundle.version, bundle.target, model.rules, record, trained_day
             )
     return summaries
@@ -78,7 +114,9 @@ def _stuck_at_rest(model: Model, first: Tally, motion: Motion, at: int) -> list[
     ]
 
 
-def _forget_before(state: Progress, day: int, row: int) -> None:
+def _forget_summed(state: Progress) -> None:
+    day = state.open_day
+    row = max(int(state.day_slots.searchsorted(day * SLOTS_PER_DAY)) - 1, 0)
     state.day_slots, state.day_values = state.day_slots[row:].copy(), state.day_values[row:].copy()
     state.readings = {later: count for later, count in state.readings.items() if later >= day}
     state.glitches = {later: found for later, found in state.glitches.items() if later >= day}
