@@ -8,8 +8,9 @@ import msgspec
 from redis import Redis
 
 from bearingwatch.stream.service import rows
-from tests.formats.test_stored_formats import STORED, later, open_episodes
+from tests.formats.test_format_1 import STORED, later
 from tests.support.rig import eventually
+from tests.support.stored import open_episodes
 from tests.support.troubles import BEARING, TROUBLES, Scene
 
 

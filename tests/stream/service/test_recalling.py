@@ -13,7 +13,7 @@ from bearingwatch.stream.report import write_report
 from bearingwatch.stream.service import rows, status
 from bearingwatch.stream.service.alarm_feed import AlarmChoice
 from bearingwatch.stream.service.recalling import held_days, reconcile
-from tests.formats.test_stored_formats import STORED
+from tests.formats.test_format_1 import STORED
 from tests.support.farm import between
 from tests.support.page import Page
 
