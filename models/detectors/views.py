@@ -90,18 +90,13 @@ class Sighting(Struct, frozen=True, array_like=True, gc=False):
         return len(self.packed) / 4
 
     @classmethod
-    def of(cls, measured_c: float, load: float | None, pairs_k: Floats, duty: Duty | None = None) -> Self:
-        """`pairs_k` has a residual and a stretch for each view, with NaN for one that cannot judge."""
-        return cls(round(measured_c, 3), load, hundredths(pairs_k).tobytes(), duty)
-
-    @classmethod
     def single(cls, measured_c: float, residual_k: float) -> Self:
         whole = max(min(round(residual_k * 100), -_UNSEEN - 1), _UNSEEN)
         return cls(round(measured_c, 3), None, _PAIR.pack(whole, 0))
 
 
 def hundredths(pairs_k: Floats) -> np.ndarray:
-    """As a `Sighting` packs them."""
+    """Residuals and stretches as a `Sighting` packs them. NaN stands for a view that cannot judge."""
     whole: np.ndarray = np.fmax(np.minimum(np.rint(pairs_k * 100), -_UNSEEN - 1), _UNSEEN)
     return whole.astype("<i2")
 

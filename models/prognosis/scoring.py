@@ -33,7 +33,6 @@ class Score:
     loss_days: float
     losses_days: dict[TurbineId, float]  # the same for each turbine
     # Over the whole of each episode.
-    whole_coverage: float
     horizon_days: int
     horizon_gwh: float
 
@@ -82,7 +81,6 @@ def score(
         _mean(answered[last]),
         _mean(losses[last]),
         {turbine: _mean(losses[last & (owners == at)]) for at, turbine in enumerate(turbines)},
-        _mean(covered[answered]),
         horizon_days,
         horizon_gwh,
     )

@@ -3,8 +3,7 @@
 It draws from all that is unknown: the course so far, today's size, the size at failure, and the pace to come.
 The draws are a fixed, evenly spread set, so the same history always gives the same forecast.
 
-A forecast costs about 3 ms for each day of an episode. What it must remember adds 3 kB to a turbine's state,
-and 6 kB during a warning.
+A forecast costs about 3 ms for each day of an episode.
 """
 
 import math

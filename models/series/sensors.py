@@ -97,12 +97,8 @@ class Days:
         means: np.ndarray = sum(parts) / counts
         return means.transpose(1, 2, 0)
 
-    def faults(self, signal: str, column: int, motion: Motion) -> dict[int, list[SensorFault]]:
-        """The faults of one signal, by the position of their day."""
-        return self.all_faults({signal: column}, motion)
-
     def all_faults(self, columns: Mapping[str, int], motion: Motion) -> dict[int, list[SensorFault]]:
-        """Of these signals, in their order."""
+        """Of these signals, in their order, by the position of their day."""
         signals, values = list(columns), self.values[list(columns.values())]
         steps = values[..., 1:] - values[..., :-1]
         missing = _if_long((self.has_row & np.isnan(values[..., 1:])).sum(axis=-1))

@@ -8,13 +8,12 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from ..detectors import ridge
 from ..detectors.thermal_study import Reads, Study
+from ..evaluation import WINDOW_S
 from ..series.panel import median_of_others, side_by_side
 from ..series.signals import Flags, Floats, Ints
-from ..series.timegrid import as_date
+from ..series.timegrid import DAY_S, as_date
 from .jobs import LeftOut, Repair
 
-# The span in which the ensemble paper counts an alarm as a warning of that failure.
-BEFORE_FAILURE_DAYS = 183
 _SMOOTHING_DAYS = 7
 # A bearing's normal is a low quantile of its days within a year, so that most of them may be hot.
 _NORMAL_SHARE, _NORMAL_WITHIN_DAYS, _NORMAL_STEP = 0.2, 365, 30
@@ -33,7 +32,7 @@ def before_repairs(repairs: Sequence[Repair], first_day: int, last_day: int) -> 
     """Within those days. A bearing that was put in later than the onset would be cannot have had it."""
     born_day = first_day
     for day, renewed, onset_day in sorted(repairs, key=lambda repair: repair.day):
-        start = max(min(day - BEFORE_FAILURE_DAYS, day if onset_day is None else onset_day), born_day)
+        start = max(min(day - WINDOW_S // DAY_S, day if onset_day is None else onset_day), born_day)
         if start <= min(day, last_day):
             yield LeftOut(start, min(day, last_day), f"before the work order of {as_date(day)}")
         if renewed:

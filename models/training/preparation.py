@@ -70,7 +70,8 @@ def _misleading_days(
     raw = Days.of(days, slots, values)
     motion = raw.motion(signals.index)
     for column, name in enumerate(signals.names):
-        frozen = [int(days[at]) for at, faults in raw.faults(name, column, motion).items() if misled(faults)]
+        found = raw.all_faults({name: column}, motion)
+        frozen = [int(days[at]) for at, faults in found.items() if misled(faults)]
         yield frozen + [leap.slot // SLOTS_PER_DAY for leap in leaps if leap.column == column and leap.jump_k]
 
 

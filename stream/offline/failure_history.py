@@ -1,5 +1,6 @@
 """Replays past SCADA with its work orders, and follows each warned bearing to its end."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -17,6 +18,7 @@ from ..events import Alarm
 from ..scada.files.reader import Scada
 from ..scada.files.work_orders import WorkOrder
 from . import replay
+from .backtest.tickets import tickets_of
 from .weekly import Key
 from .work_log import WorkLog
 
@@ -37,7 +39,7 @@ class FailureHistory:
 def gather(scada: Scada, catalog: Catalog, log: WorkLog, progress: Callable[[str], None]) -> FailureHistory:
     config = catalog.config
     if "ensemble" not in config.alarms.warn_on:
-        # The weekly forests are most of a replay's time, and would change no warning.
+        # The weekly forests take time, and would change no warning.
         config = structs.replace(config, fleet=structs.replace(config.fleet, enabled=False))
     bundles = (model.bundle for models in catalog.models.values() for model in models)
     result = replay.run(scada, Catalog(bundles, config), log.reports(), progress)
@@ -96,11 +98,12 @@ def _cases(
         else:
             notes.append(f"{turbine}: the order of {as_date(day)} is no failure: the same bearing ran on")
     replaced_days = [order.time_s // DAY_S for order in orders if order.replaced]
-    tickets = _tickets(alarms)
+    tickets = [(ticket.opened_s // DAY_S, ticket.closed_s) for ticket in tickets_of(alarms)]
     for number, (detected_day, cleared_s) in enumerate(tickets):
-        until_s = (days[-1].number + 1) * DAY_S if cleared_s is None else cleared_s
+        is_open = math.isinf(cleared_s)
+        until_s = (days[-1].number + 1) * DAY_S if is_open else int(cleared_s)
         order = next((o for o in unmatched if detected_day * DAY_S <= o.time_s <= until_s), None)
-        if order is None and cleared_s is None:
+        if order is None and is_open:
             # A failed turbine may fall silent while its farm's data goes on.
             order = next((o for o in unmatched if until_s < o.time_s <= data_end_s + DAY_S), None)
         closed_day = (order.time_s if order else until_s) // DAY_S
@@ -124,15 +127,3 @@ def _cases(
         day = order.time_s // DAY_S
         why = "no warning was open" if days[0].number <= day <= days[-1].number else "it is outside the data"
         notes.append(f"{turbine}: the failure of {as_date(day)} is left out: {why}")
-
-
-def _tickets(alarms: Sequence[Alarm]) -> list[tuple[int, int | None]]:
-    """The day on which each bearing episode became a warning or worse, and when it was cleared."""
-    opened: dict[str, int] = {}
-    cleared: dict[str, int] = {}
-    for alarm in alarms:
-        if alarm.change == "cleared":
-            cleared[alarm.data.alarm_id] = alarm.time_s
-        elif alarm.data.kind == "bearing" and alarm.data.severity != "watch":
-            opened.setdefault(alarm.data.alarm_id, alarm.time_s // DAY_S)
-    return [(day, cleared.get(alarm_id)) for alarm_id, day in opened.items()]

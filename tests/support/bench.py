@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 import numpy as np
 
 from bearingwatch.models.detectors.daily_rule import DailyRule
-from bearingwatch.models.detectors.views import FARM, Sighting, View, ViewSet
+from bearingwatch.models.detectors.views import FARM, Sighting, View, ViewSet, hundredths
 from bearingwatch.models.detectors.weekly_rule import WeeklyRule
 from bearingwatch.models.prognosis.settings import PrognosisSettings
 from bearingwatch.models.series.sensors import SensorFault
@@ -95,9 +95,8 @@ def summary(
             for reads in _READS
         ]
     )
-    seen = {
-        "thermal": DetectorDay(Sighting.of(expected_c + k, load, pairs_k, duty) if running >= 36 else None)
-    }
+    sighting = Sighting(round(expected_c + k, 3), load, hundredths(pairs_k).tobytes(), duty)
+    seen = {"thermal": DetectorDay(sighting if running >= 36 else None)}
     for name in ("ann", "pca"):
         warm = (flags or {}).get(name, 0)
         seen[name] = DetectorDay(

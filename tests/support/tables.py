@@ -15,7 +15,7 @@ PARTS = ("samples", "samples_archive", "days", "days_archive")
 class BothTables:
     def __init__(self, catalog, stored=None):
         self.stored = {part: dict(stored[part]) if stored else {} for part in PARTS}
-        self.decoder, self.counts, self.alarms, self.day_messages = SampleDecoder(catalog), Counter(), [], []
+        self.decoder, self.counts, self.alarms = SampleDecoder(catalog), Counter(), []
         snapshot = Snapshot(0, None, {}, self.stored["samples"])
         self.turbines = TurbineTable(PartitionKey("samples", 0), snapshot, self, 1)
         self.farms = FarmTable(0, self.stored["days"])
@@ -28,7 +28,6 @@ class BothTables:
 
     def take_samples(self, values):
         onward = [each.value for each in self._take(self.turbines, "samples", values) if each.role == "days"]
-        self.day_messages += onward
         return self.take_days(onward)
 
     def take_days(self, values):

@@ -6,7 +6,7 @@ from bearingwatch.models.detectors.daily_rule import DailyRule
 from bearingwatch.stream.engine.records import Rules
 from tests.support.bench import AMBIENT, BEARING, NACELLE, RULES, SPARE, VIEWS, Bench, fault
 
-TICKET, CLEARED = "bearing raised warning", "bearing cleared warning"
+TICKET = "bearing raised warning"
 
 
 def test_what_the_farm_shares_is_excused_and_asks_for_a_look_at_the_model():

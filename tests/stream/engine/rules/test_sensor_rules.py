@@ -6,7 +6,7 @@ from msgspec.structs import replace
 from bearingwatch.stream.engine.farm.trust import Symptoms
 from tests.support.bench import AMBIENT, BEARING, MONDAY, NACELLE, RULES, SPARE, VIEWS, Bench, fault, summary
 
-TICKET, CLEARED = "bearing raised warning", "bearing cleared warning"
+TICKET = "bearing raised warning"
 SENSOR = "sensor raised warning"
 NO_DETECTOR = {"lost": ("thermal", "ann", "pca")}
 
