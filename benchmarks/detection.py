@@ -26,10 +26,9 @@ from .workbench import Row, trained
 
 TURBINES, YEARS, FAILURES = 8, 3, 4
 # The policy's tickets depend on neither the networks nor the forests, which take most of the time.
-# So all methods are compared on a few farms, and the policy is measured on those and many more.
+# So a few farms have the default settings, and the policy alone is measured on those and many more.
 FEW_SEEDS, MANY_SEEDS = range(3000, 3008), range(3000, 3064)
 WORN_SEEDS, WORN = range(4000, 4048), TURBINES // 4
-SHORT = Config(training=TrainingSettings(ann=AnnSettings(max_epochs=10)))
 POLICY_ONLY = Config(
     training=TrainingSettings(ann=AnnSettings(hidden_units=2, max_epochs=1)), fleet=Fleet(enabled=False)
 )
@@ -98,6 +97,6 @@ def worn(scratch: Path) -> Iterator[Row]:
 
 
 def run(scratch: Path) -> Iterator[Row]:
-    yield from simulated(scratch, FEW_SEEDS, SHORT)
+    yield from simulated(scratch, FEW_SEEDS, Config())
     yield from simulated(scratch, MANY_SEEDS, POLICY_ONLY)
     yield from worn(scratch)

@@ -84,7 +84,7 @@ def check_server(info: Mapping[str, Any]) -> Iterator[Finding]:
     if info.get("role", "master") != "master":
         text = "it is a replica, which takes no writes"
         yield Finding("error", "Redis", text, "Use the primary's address, or a redis+sentinel:// one.")
-    # The volatile policies take only keys that expire, and none of ours does.
+    # The volatile policies take only keys that expire, and of ours only the workers' signs of life do.
     if (policy := info.get("maxmemory_policy", "")).startswith("allkeys"):
         text = f"its policy {policy} deletes state when memory is short"
         yield Finding("error", "Redis", text, "Set maxmemory-policy noeviction.")
