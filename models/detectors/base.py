@@ -115,8 +115,8 @@ class ManyViews(Protocol):
     @property
     def views(self) -> ViewSet: ...
 
-    def sight(self, day: int, means: Floats) -> Sighting:
-        """From the means of `Scores.terms` over a day's judged samples."""
+    def sights(self, days: Ints, means: Floats) -> list[Sighting]:
+        """`means` has a row for each day: the means of `Scores.terms` over its judged samples."""
 
 
 def flag(anomalous: np.ndarray, excess_k: Floats) -> Ints:

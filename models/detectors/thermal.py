@@ -82,9 +82,6 @@ class Thermal(msgspec.Struct, frozen=True, eq=False, tag="thermal"):
             (expected_c[at],) = detectors[at]._expected_c(features[:, at, None], lost[:, at, None])
         return _scores(lagged, values[:, 0], expected_c)
 
-    def sight(self, day: int, means: Floats) -> Sighting:
-        return self.sights(np.array([day]), means[None])[0]
-
     def sights(self, days: Ints, means: Floats) -> list[Sighting]:
         """`means` has a row for each day."""
         width, movers = len(self.low), len(self.movers)

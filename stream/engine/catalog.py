@@ -1,5 +1,6 @@
 """Which turbines have models, and which turbine a sample means."""
 
+import itertools
 from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple, cast
@@ -33,7 +34,7 @@ class Scorer(NamedTuple):
 
     detector: Detector
     columns: Ints
-    sight: Callable[[int, Floats], Sighting] | None  # if it has many views
+    sights: Callable[[Ints, Floats], list[Sighting]] | None  # if it has many views
 
 
 @dataclass(frozen=True, slots=True)
@@ -53,8 +54,8 @@ class Model:
         component = component_of(bundle.card, config)
         scorers, rules = [], {}
         for detector in sorted(bundle.detectors, key=lambda each: list(DETECTORS).index(each.name)):
-            many = cast(ManyViews, detector) if hasattr(detector, "sight") else None
-            scorers.append(Scorer(detector, signals.columns(detector.signals), many.sight if many else None))
+            many = cast(ManyViews, detector) if hasattr(detector, "sights") else None
+            scorers.append(Scorer(detector, signals.columns(detector.signals), many.sights if many else None))
             views, rule = many.views if many else ViewSet.single(detector.signals[1:]), detector.rule
             rules[detector.name] = (
                 Rules(views, rule) if isinstance(rule, DailyRule) else Rules(views, None, rule)
@@ -75,6 +76,7 @@ def component_of(card: Card, config: Config) -> Component:
 
 
 _LAYOUTS: dict[Hashable, int] = {}
+_NUMBERS = itertools.count(1)
 
 
 def _layout(component: str, scorers: Sequence[Scorer]) -> int | None:
@@ -82,7 +84,7 @@ def _layout(component: str, scorers: Sequence[Scorer]) -> int | None:
     if not all(hasattr(each, "score_each") for each in detectors):
         return None
     key = component, *((each.name, each.signals, cast(Abreast, each).layout) for each in detectors)
-    return _LAYOUTS.setdefault(key, len(_LAYOUTS) + 1)
+    return _LAYOUTS.setdefault(key, next(_NUMBERS))
 
 
 @dataclass(slots=True)
@@ -107,8 +109,12 @@ class Models(Mapping[TurbineId, list[Model]]):
         self._filed, self._fetched = filed, dict[TurbineId, list[Model]]()
 
     def __getitem__(self, turbine: TurbineId) -> list[Model]:
-        if (models := self._fetched.get(turbine)) is None:
-            models = self._fetched[turbine] = [m for each in self._filed[turbine] if (m := each.fetch())]
+        models = self._fetched.get(turbine)
+        return self.fetch(turbine) if models is None else models
+
+    def fetch(self, turbine: TurbineId) -> list[Model]:
+        """This also tries again those that could not be had. Until the next time, the answer stands."""
+        models = self._fetched[turbine] = [model for each in self._filed[turbine] if (model := each.fetch())]
         return models
 
     def __contains__(self, turbine: object) -> bool:

@@ -2,6 +2,7 @@
 
 import socket
 import sys
+import threading
 import zlib
 from collections.abc import Callable, Iterable
 from http import HTTPStatus
@@ -14,11 +15,14 @@ from bearingwatch.models.errors import InputError
 from .exposition import CONTENT_TYPE
 from .health import Health
 
+_TURN_TIMEOUT_S = 10
+
 
 def listen(
     host: str, port: int, scrape: Callable[[], Iterable[bytes]], health: Health
 ) -> ThreadingHTTPServer:
     checks = {"/healthz": health.not_healthy, "/readyz": health.not_ready}
+    turn = threading.Lock()
 
     class Handler(BaseHTTPRequestHandler):
         timeout = 30
@@ -26,7 +30,7 @@ def listen(
         def do_GET(self) -> None:
             path = urlsplit(self.path).path
             if path == "/metrics":
-                self._send_metrics(scrape())
+                self._scrape_in_turn()
             elif path in checks:
                 problem = checks[path]()
                 self._answer(HTTPStatus.SERVICE_UNAVAILABLE if problem else HTTPStatus.OK, problem or "ok")
@@ -35,6 +39,17 @@ def listen(
 
         def log_message(self, format: str, *args: Any) -> None:
             """Requests are not logged."""
+
+        def _scrape_in_turn(self) -> None:
+            """Scrapes of a large fleet would slow each other and the stages, and so pile up."""
+            if not turn.acquire(timeout=_TURN_TIMEOUT_S):
+                self._answer(HTTPStatus.SERVICE_UNAVAILABLE, "another scrape is still running")
+                return
+            try:
+                parts = scrape()
+            finally:
+                turn.release()
+            self._send_metrics(parts)
 
         def _send_metrics(self, parts: Iterable[bytes]) -> None:
             accepted = self.headers.get("Accept-Encoding", "").replace(";", ",").split(",")

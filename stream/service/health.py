@@ -20,7 +20,7 @@ class Health:
         self._pipeline, self._stall_timeout_s = pipeline, stall_timeout_s
         self._quiet_s = min(_QUIET_S, stall_timeout_s / 2)
         self._now = pipeline.clock.now
-        self._ready_at = self._now()
+        self._ready_at, self._ready_by_wall_at = self._now(), time.monotonic()
 
     def not_ready(self) -> str | None:
         """Why the worker is not storing what it is given, or None if it is."""
@@ -49,11 +49,12 @@ class Health:
 
     @property
     def stalled_s(self) -> float:
-        """For how long the worker has been neither ready nor storing."""
-        return max(self._now() - self._ready_at, 0) if self.not_ready() else 0.0
+        """By the wall clock, so that busy partitions cannot hide one that fails."""
+        return time.monotonic() - self._ready_by_wall_at if self.not_ready() else 0.0
 
     def not_healthy(self) -> str | None:
-        return self.not_ready() if self.stalled_s > self._stall_timeout_s / 2 else None
+        """A restart would not help a worker that stores most of the time."""
+        return self.not_ready() if self._now() - self._ready_at > self._stall_timeout_s / 2 else None
 
     def watch(self) -> NoReturn:
         """Runs on a thread of its own, which a blocked event loop cannot stop."""
@@ -61,7 +62,7 @@ class Health:
             time.sleep(0.5)
             reason = self.not_ready()
             if reason is None:
-                self._ready_at = self._now()
+                self._ready_at, self._ready_by_wall_at = self._now(), time.monotonic()
             elif self._now() - self._ready_at > self._stall_timeout_s:
                 log.critical("exiting after %d s without progress: %s", self._stall_timeout_s, reason)
                 os._exit(1)

@@ -34,17 +34,15 @@ class _Stamp(NamedTuple):
 class _OnDisk(Filed):
     path: str
     folder: "ModelFolder"
-    is_broken: bool = False
 
     def fetch(self) -> Model | None:
-        if self.model is None and not self.is_broken:
+        if self.model is None:
             try:
                 model = self.folder.open(self.path)
                 if (card := model.bundle.card)[:2] != self.card[:2]:
                     raise InputError(f"{self.path}: it now models {card.component} of {card.turbine_id}")
             except InputError as error:
-                self.is_broken = True
-                self.folder.refuse(self.path, error)
+                self.folder.missed(self, error)
             else:
                 self.model = model
                 if card != self.card:
@@ -69,7 +67,8 @@ class ModelFolder:
         self._stamps: dict[str, _Stamp] = {}
         self._filed: dict[tuple[TurbineId, str], _OnDisk] = {}
         self._forecasters: dict[str, Forecaster] = {}
-        self.refused: dict[Path, str] = {}  # with the reasons
+        self._unusable: dict[Path, str] = {}  # what the last scan refused, with the reasons
+        self._missed: dict[tuple[TurbineId, str], tuple[_OnDisk, str]] = {}  # what failed when it was needed
         self._load()
         if not self._filed:
             if not bundle.find(directory):
@@ -82,34 +81,42 @@ class ModelFolder:
         self.decoder = self._new_decoder()
 
     @property
+    def refused(self) -> dict[Path, str]:
+        """With the reasons. A model that was needed and is missing stays here, even if its file is gone."""
+        missed = self._missed.copy().values()
+        return {Path(each.path): why for each, why in missed if each.model is None} | self._unusable
+
+    @property
     def pause_s(self) -> float:
         """Until the next `refresh`."""
         return max(self._config.worker.reload_interval, _SCAN_SHARE * self._scan_s)
 
     def refresh(self) -> None:
         """Load what has changed. The new models take effect together, between two chunks."""
-        before, broken = self.refused, [key for key, each in self._filed.items() if each.is_broken]
-        for key in broken:
-            self._stamps.pop(self._filed.pop(key).path, None)
-        if (news := self._load()) or broken:
+        before = self.refused
+        if news := self._load():
             self.decoder = self._new_decoder()
+        for key, (filed, _) in self._missed.copy().items():
+            if self._filed[key] is not filed or filed.fetch():
+                del self._missed[key]
         for text in news:
             log.info("%s", text)
-        for path, reason in self.refused.items():
+        for path, reason in self._unusable.items():
             if before.get(path) != reason:
                 self._complain(f"bundle refused, and any model in use stays: {reason}")
 
     def open(self, path: str) -> Model:
         return Model.of(bundle.load(Path(path)).for_scoring(), self._config, self._signals)
 
-    def refuse(self, path: str, error: InputError) -> None:
-        """A file that failed when its model was needed."""
-        self.refused = self.refused | {Path(path): _reason(path, error)}
-        self._complain(f"bundle refused, so what it models is NOT WATCHED: {_reason(path, error)}")
+    def missed(self, filed: _OnDisk, error: InputError) -> None:
+        reason, known = _reason(filed.path, error), self._missed.get(filed.card[:2])
+        self._missed[filed.card[:2]] = filed, reason
+        if not known or known[1] != reason:
+            self._complain(f"bundle refused, so what it models is NOT WATCHED: {reason}")
 
     def _load(self) -> list[str]:
         """Returns what has changed."""
-        stamps, retried, refused, news = self._scan(), set(map(str, self.refused)), {}, []
+        stamps, retried, refused, news = self._scan(), set(map(str, self._unusable)), {}, []
         due = [path for path, stamp in stamps.items() if self._stamps.get(path) != stamp or path in retried]
         # Of two files for one bearing, the older is the one that a worker had before the other came.
         for path in sorted(due, key=lambda path: (stamps[path].changed_ns, path)):
@@ -117,7 +124,7 @@ class ModelFolder:
                 news += self._take(path, stamps, whole=path in retried or not self._on_demand)
             except InputError as error:
                 refused[Path(path)] = _reason(path, error)
-        self._stamps, self.refused = stamps, refused
+        self._stamps, self._unusable = stamps, refused
         return news
 
     def _take(self, path: str, present: Container[str], *, whole: bool) -> list[str]:

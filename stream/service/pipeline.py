@@ -161,6 +161,7 @@ class Pipeline:
         async with self._resuming:
             snapshot = await self._store.load(key)
         if snapshot.is_mixed:
+            progress.failed("another worker still writes to it")
             raise Fenced
         replaced = snapshot.source not in (None, self._topics[key.role].identity)
         offset = 0 if replaced else snapshot.offset or 0
@@ -219,6 +220,11 @@ class Pipeline:
             self.clock.stored(began)
             progress.moved(commit.offset, self.clock.now())
             if not records:
+                return
+            if (assigned := self.driver.owned()) is not None and (
+                chunk.topic,
+                chunk.partition,
+            ) not in assigned:
                 return
 
     async def _deliver(self, key: PartitionKey, entry_id: bytes, messages: list[outbox.Outgoing]) -> None:

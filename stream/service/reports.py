@@ -19,12 +19,12 @@ from .changes import Changes
 from .outbox import Outgoing, Record
 
 REPORT_HEADER = ("bearingwatch-report", b"1")
-_LOG_APPEND_TIME = 1
+LOG_APPEND_TIME = 1
 
 
 def arrival_s(record: Record, now_s: float) -> float:
     """A producer's own timestamp may be anything, so only the broker's stands for the time of arrival."""
-    return record.timestamp / 1000 if record.timestamp_type == _LOG_APPEND_TIME else now_s
+    return record.timestamp / 1000 if record.timestamp_type == LOG_APPEND_TIME else now_s
 
 
 def read_report(raw: bytes | None) -> Maintenance:

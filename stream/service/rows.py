@@ -61,6 +61,11 @@ def each_farm(rows: Mapping[bytes, bytes]) -> Iterator[tuple[str, FarmState]]:
         yield farm, state
 
 
+def of_whole_farms(rows: Mapping[bytes, bytes]) -> dict[bytes, bytes]:
+    """Without the members of a farm that was first stored while the rows were being read."""
+    return {key: row for key, row in rows.items() if row_key(msgspec.json.decode(key)[0]) in rows}
+
+
 def member(key: bytes, row: bytes) -> Member:
     return _decode(key, row, Member)
 

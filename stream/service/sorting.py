@@ -21,10 +21,9 @@ from ..scada.messages.decoder import SampleDecoder
 from ..scada.messages.gathering import DecodedChunk
 from ..scada.messages.outcome import Refused
 from .outbox import Record
-from .reports import REPORT_HEADER, decode_report
+from .reports import LOG_APPEND_TIME, REPORT_HEADER, decode_report
 
 # As in `arrival_s`, a call of which would cost a tenth of a message's decoding.
-_BROKERS_TIME = 1
 
 
 class Parcel(Struct, gc=False):
@@ -41,7 +40,7 @@ class Parcel(Struct, gc=False):
         rows = self.packed
         return [self.report_at] if self.report else self.chunk.positions[rows.start : rows.stop].tolist()
 
-    def readings(self, catalog: Catalog) -> Readings:
+    def readings(self) -> Readings:
         """A copy, so that a state which keeps some of them does not keep the whole chunk."""
         rows = slice(self.packed.start, self.packed.stop)
         return Readings(self.chunk.time_s[rows].copy(), self.chunk.values[rows].copy())
@@ -126,7 +125,7 @@ def decode_samples(
             reported.append(len(values))
         keys.append(record.key)
         values.append(record.value or b"")
-        stamps_ms.append(record.timestamp if record.timestamp_type == _BROKERS_TIME else math.nan)
+        stamps_ms.append(record.timestamp if record.timestamp_type == LOG_APPEND_TIME else math.nan)
     for at in reported:
         values[at] = b""
     arrivals_s = np.fromiter(stamps_ms, np.float64, len(stamps_ms)) / 1000
@@ -164,7 +163,7 @@ def refusals_of(
     catalog: Catalog, turbine: TurbineId, state: TurbineState, parcel: Parcel, losses: Sequence[Loss]
 ) -> Iterator[tuple[int, Refused]]:
     """What the turbine stage did not take, with each message's position."""
-    settings, readings, positions = catalog.config.input, parcel.readings(catalog), parcel.positions
+    settings, readings, positions = catalog.config.input, parcel.readings(), parcel.positions
     for row, verdict, count, column, standing in losses:
         time_s = int(readings.time_s[row])
         if verdict == Verdict.LATE:

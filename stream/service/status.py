@@ -100,7 +100,9 @@ async def read_tables(config: Config) -> Tables:
         if key.role == "samples":
             tables.turbines |= rows.turbine_states(snapshot.rows)
         elif key.role == "days":
-            tables.farms |= rows.farm_states(snapshot.rows)
+            tables.farms |= rows.farm_states(
+                rows.of_whole_farms(snapshot.rows) if snapshot.is_mixed else snapshot.rows
+            )
     return tables
 
 

@@ -168,7 +168,7 @@ class TurbineTable:
             elif report:
                 output = maintain(work.catalog, state, report)
             elif parcel.packed:
-                readings = parcel.readings(work.catalog)
+                readings = parcel.readings()
                 fetched |= await self._fetch(
                     name, state, turbine.shelf_keys(work.catalog, name, state, readings)
                 )
@@ -202,12 +202,14 @@ class TurbineTable:
 
 def _refuse_unloadable(work: _Work, name: TurbineId, post: Post) -> None:
     """A bundle's damage may show only now, as it is loaded. Its turbine can still be retired."""
-    catalog = work.catalog
-    if name not in catalog.models or len(catalog.models[name]) == len(catalog.cards(name)):
+    catalog, parcels = work.catalog, post.parcels
+    if name not in catalog.models or all(each.report and each.report.kind == "retired" for each in parcels):
         return
-    loaded, kept = [model.bundle.component for model in catalog.models[name]], []
+    if len(models := catalog.models.fetch(name)) == len(catalog.cards(name)):
+        return
+    loaded, kept = [model.bundle.component for model in models], []
     why = Refused("unknown_turbine", f"a bundle of {name} cannot be loaded; the worker's log says why", name)
-    for parcel in post.parcels:
+    for parcel in parcels:
         report = parcel.report
         if report.kind == "retired" or report.component in loaded if report else loaded:
             kept.append(parcel)

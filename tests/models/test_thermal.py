@@ -27,7 +27,8 @@ def day_means(thermal, slots, values, day):
 
 def sighted(thermal, slots, values, day):
     """Each view's residual and stretch, by what it reads."""
-    pairs_k = np.frombuffer(thermal.sight(day, day_means(thermal, slots, values, day)).packed, "<i2") / 100
+    (sighting,) = thermal.sights(np.array([day]), day_means(thermal, slots, values, day)[None])
+    pairs_k = np.frombuffer(sighting.packed, "<i2") / 100
     names = (thermal.views.names(view.reads) for view in thermal.views.each)
     return dict(zip(names, pairs_k.reshape(-1, 2), strict=True))
 

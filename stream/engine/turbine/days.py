@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from bearingwatch.models.detectors.base import MIN_DAY_SLOTS
-from bearingwatch.models.detectors.thermal import Thermal
 from bearingwatch.models.detectors.views import Sighting
 from bearingwatch.models.series.sensors import Days, Motion, SensorFault
 from bearingwatch.models.series.signals import Floats, TurbineId
@@ -158,13 +157,11 @@ def _through_views(scorer: Scorer, progress: DetectorState, days: list[int]) -> 
         if day in progress.terms
         and progress.terms[day][0] >= max(progress.days.get(day, _NO_TALLY).scored, MIN_DAY_SLOTS)
     ]
-    if not (scorer.sight and days):
+    if not (scorer.sights and days):
         return {}
     sums = np.array([progress.terms[day] for day in days])
     means: Floats = sums[:, 1:] / (1000 * sums[:, :1])
-    if isinstance(scorer.detector, Thermal):
-        return dict(zip(days, scorer.detector.sights(np.array(days), means), strict=True))
-    return dict(zip(days, map(scorer.sight, days, means), strict=True))
+    return dict(zip(days, scorer.sights(np.array(days), means), strict=True))
 
 
 def _as_one_view(tally: Tally) -> Sighting | None:

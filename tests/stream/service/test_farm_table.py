@@ -6,7 +6,7 @@ import pytest
 
 from bearingwatch.stream.engine.alarms import outlook
 from bearingwatch.stream.scada.messages.decoder import SampleDecoder
-from bearingwatch.stream.service import farm_table, held_farms
+from bearingwatch.stream.service import farm_table, held_farms, rows
 from bearingwatch.stream.service.farm_table import FarmTable
 from tests.support.farm import comparable
 
@@ -92,3 +92,10 @@ def test_farms_whose_logbooks_wait_in_redis_come_to_the_same_end(farm, monkeypat
     monkeypatch.setattr(held_farms, "MOST_TURBINES", 0)
     assert run(read) == run(None)
     assert len(reads) > len(days) and run(None)[0]
+
+
+def test_a_reader_passes_over_a_farm_that_appeared_between_two_pages(farm):
+    days = as_records(farm.replay(farm.days(2)).days)
+    stored = asyncio.run(FarmTable(0, {}).process(days, SampleDecoder(farm.catalog()))).rows
+    mixed = stored | {rows.row_key("new", "T01"): stored[rows.row_key("simulated", "T01")]}
+    assert rows.of_whole_farms(mixed) == stored

@@ -48,6 +48,7 @@ def test_a_worker_that_catches_up_after_an_outage_stays_healthy(worker):
     worker.second.failed("Redis failed")
     worker.go_on(100, idle_s=0.1, storing_s=4)
     assert worker.health.not_ready() and worker.health.not_healthy() is None
+    assert worker.health.stalled_s == pytest.approx(410)
 
 
 def test_a_batch_that_is_stored_and_not_sent_is_still_lag_after_a_restart():

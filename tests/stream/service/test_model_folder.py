@@ -70,27 +70,27 @@ def test_a_card_is_what_the_whole_bundle_says(models):
 
 
 def damage(path):
-    sound = path.read_bytes()
-    path.write_bytes(sound[:-3] + b"bad")
-    return sound
+    path.write_bytes(path.read_bytes()[:-3] + b"bad")
 
 
-def test_damage_that_shows_on_demand_is_loud_loses_no_sample_and_can_be_mended(models):
+@pytest.mark.parametrize("mishap", [damage, Path.unlink])
+def test_a_file_that_fails_on_demand_stays_loud_loses_no_sample_and_can_be_mended(models, mishap):
     path, said = bundle.find(models)[0], []
-    sound, name = damage(path), bundle.read_card(path).turbine_id
+    sound, name = path.read_bytes(), bundle.read_card(path).turbine_id
     folder = ModelFolder(models, Config(), said.append, on_demand=True)
 
     def process():
         sample = {"turbine": name.turbine, "time": "2024-01-01T00:00:00Z", "main_bearing_temp": 30}
         return BothTables(folder.decoder.catalog).take_samples([json.dumps(sample).encode()]).counts
 
+    mishap(path)
     for _ in range(3):
         assert process() == {"dead_letters:unknown_turbine": 1}
         assert list(folder.refused) == [path]
         folder.refresh()
-    assert len(said) == 1 and "NOT WATCHED" in said[0] and "damaged" in said[0]
+    assert len(said) == 1 and "NOT WATCHED" in said[0] and str(path) in said[0]
+    assert name in folder.decoder.catalog.models
     path.write_bytes(sound)
-    folder.refresh()
     assert (process(), folder.refused) == ({"samples_accepted": 1}, {})
 
 

@@ -130,7 +130,7 @@ def one_by_one(records, decoder):
 
 def together(records, decoder):
     def contents(parcel):
-        readings = parcel.readings(decoder.catalog)
+        readings = parcel.readings()
         rows = map(exactly, np.c_[readings.time_s, readings.values].tolist())
         return zip(parcel.positions, rows if parcel.packed else [parcel.report], strict=True)
 
