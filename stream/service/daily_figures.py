@@ -23,7 +23,7 @@ from ..events import SEVERITIES, Kind, Severity
 SLIP_PREFIX = b"history"
 TOO_OLD = "days_too_old_for_prometheus"  # the name of a stored counter
 EVIDENCE = "evidence"
-_GWH_J = 3.6e12
+GWH_J = 3.6e12
 # Each metric, with the label that it has beside farm, turbine and component. Its value follows a slash.
 DAILY_METRICS = {
     "measured_temperature_celsius": None,
@@ -89,7 +89,7 @@ def outlook_slip(place: Place, today: Assessment) -> Slip:
     figures = _indicator(ENSEMBLE, today.indications.get(ENSEMBLE)) | {"fault_size_kelvin": today.size_k}
     for metric, left, unit in (
         ("remaining_life_seconds", today.forecast and today.forecast.days, DAY_S),
-        ("remaining_energy_joules", today.forecast and today.forecast.gwh, _GWH_J),
+        ("remaining_energy_joules", today.forecast and today.forecast.gwh, GWH_J),
     ):
         for at, percentile in enumerate(PERCENTILES):
             figures[f"{metric}/{percentile}"] = left[at] * unit if left else None

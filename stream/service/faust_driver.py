@@ -34,6 +34,7 @@ from bearingwatch.models.errors import InputError
 from ..config import Config
 from .clients.failures import explain, is_refusal
 from .clients.login import bootstrap_addresses, client_options
+from .clients.reach import keep_in_touch
 from .outbox import Record
 
 HEARTBEAT_S, _ASK_EVERY_S = 1.0, 0.1
@@ -132,7 +133,9 @@ class _ChunkingThread(driver.AIOKafkaConsumerThread):
             "request_timeout_ms": max(config.kafka.request_timeout * 1000, 2 * session_ms + 5000),
             "metadata_max_age_ms": 10_000,
         }
-        return AIOKafkaConsumer(**options)
+        consumer = AIOKafkaConsumer(**options)
+        keep_in_touch(consumer._client, config.kafka)
+        return consumer
 
     async def on_start(self) -> None:
         await self._or_fail(super().on_start())

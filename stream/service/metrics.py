@@ -16,6 +16,7 @@ from ..engine.farm.trust import WINDOW_DAYS
 from ..engine.snapshots import FarmSnapshot, LogbookSnapshot, latest_temperatures
 from ..engine.turbine.state import ComponentState, TurbineState
 from ..events import SEVERITIES, Severity
+from .daily_figures import GWH_J
 from .exposition import Exposition, label
 from .farm_table import FarmTable
 from .health import Health
@@ -23,7 +24,6 @@ from .model_folder import ModelFolder
 from .pipeline import Pipeline
 from .turbine_table import TurbineTable
 
-_GWH_J = 3.6e12
 FAMILIES = {
     "lag_messages": "Messages whose results are not yet stored and sent.",
     "stalled_seconds": "For how long the worker has not been ready.",
@@ -118,7 +118,7 @@ class _Scrape(Exposition):
             self.add("fault_size_kelvin", labels, forecast.size_k)
             for name, left, unit in (
                 ("remaining_life_seconds", forecast.days, DAY_S),
-                ("remaining_energy_joules", forecast.gwh, _GWH_J),
+                ("remaining_energy_joules", forecast.gwh, GWH_J),
             ):
                 for percentile, value in zip(PERCENTILES, left or (), strict=False):
                     self.add(name, labels + _and("percentile", str(percentile)), value * unit)

@@ -14,7 +14,7 @@ from aiokafka.producer.message_accumulator import BatchBuilder
 from ..config import Config
 from .clients.failures import LastComplaint, explain
 from .clients.login import client_options, login_options
-from .clients.reach import answering
+from .clients.reach import answering, keep_in_touch
 from .outbox import Outgoing
 
 _BATCH_BYTES = 1 << 18
@@ -80,6 +80,7 @@ class Relay:
         if self._producer is None:
             options = client_options(self._config.kafka, await answering(self._config.kafka))
             self._producer = AIOKafkaProducer(**options, enable_idempotence=True)
+            keep_in_touch(self._producer.client, self._config.kafka)
             await asyncio.wait_for(self._producer.start(), self._config.kafka.request_timeout)
         return self._producer
 

@@ -15,7 +15,7 @@ from tests.support.clusters import KafkaCluster, SentinelGroup
 from tests.support.feed import Feed
 from tests.support.proxy import Proxy
 from tests.support.rig import eventually
-from tests.support.servers import Redis
+from tests.support.servers import Kafka, Redis, free_port
 
 
 @pytest.fixture(scope="module")
@@ -202,3 +202,20 @@ def test_an_open_transaction_shows_as_lag_and_a_deleted_topic_as_not_ready(rig, 
     with closing(KafkaAdminClient(bootstrap_servers=rig.config.kafka.servers)) as admin:
         admin.delete_topics([topic])
     eventually(lambda: worker.get("/readyz") == (503, f"Kafka has no topic {topic}\n"), 40)
+
+
+def test_a_worker_returns_to_its_bootstrap_addresses_when_all_that_it_knew_are_gone(
+    new_rig, own_server, turbines, truth
+):
+    kafka, moved = own_server(Kafka), f"127.0.0.1:{free_port()}"
+    rig = new_rig(kafka=f"{kafka.address},{moved}")
+    rig.configure(alarms={"farm_grace": "1h"})
+    messages, worker = rig.messages(turbines), rig.worker()
+    rig.send(messages[:3000])
+    rig.await_count("samples_accepted", 3000)
+    kafka.stop(signal.SIGTERM)
+    kafka.properties.write_text(kafka.properties.read_text().replace(kafka.address, moved))
+    kafka.start()
+    rig.send(messages[3000:])
+    rig.await_equal(truth, 60)
+    assert worker.process.poll() is None

@@ -5,14 +5,16 @@ with one error for all. So they are given a single address that has just answere
 """
 
 import asyncio
+import itertools
 import os
 import socket
 import ssl
 import time
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from aiokafka import errors
+from aiokafka.client import ConnectionGroup
 from aiokafka.conn import create_conn
 from aiokafka.protocol.metadata import MetadataRequest
 
@@ -67,6 +69,30 @@ async def answering(settings: Kafka) -> str:
             task.cancel()
         await asyncio.gather(*tasks, return_exceptions=True)
     raise KafkaUnreachable(unreachable(settings, failed))
+
+
+def keep_in_touch(client: Any, settings: Kafka) -> None:
+    """Let an aiokafka client return to the bootstrap addresses when no broker that it knows answers.
+
+    It knows only the brokers that were up when it last asked, and would wait for those for ever.
+    """
+    ask, spare = client._metadata_update, ("bootstrap", ConnectionGroup.DEFAULT)
+    addresses = itertools.cycle(bootstrap_addresses(settings))
+
+    async def ask_anyone(cluster: Any, topics: Any) -> bool:
+        if await ask(cluster, topics):
+            return True
+        if earlier := client._conns.pop(spare, None):
+            earlier.close()
+        host, port = host_and_port(next(addresses), "Kafka")
+        try:
+            async with asyncio.timeout(min(settings.connect_timeout, settings.request_timeout)):
+                client._conns[spare] = await create_conn(host, port, **login_options(settings))
+        except (OSError, InputError, errors.KafkaError):
+            return False
+        return await ask(cluster, topics)
+
+    client._metadata_update = ask_anyone
 
 
 def unreachable(settings: Kafka, failed: Mapping[str, Probe]) -> str:
