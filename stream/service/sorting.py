@@ -23,8 +23,6 @@ from ..scada.messages.outcome import Refused
 from .outbox import Record
 from .reports import LOG_APPEND_TIME, REPORT_HEADER, decode_report
 
-# As in `arrival_s`, a call of which would cost a tenth of a message's decoding.
-
 
 class Parcel(Struct, gc=False):
     """A run of one turbine's rows, or in their place a report."""
@@ -119,7 +117,8 @@ def decode_samples(
 ) -> tuple[DecodedChunk, dict[int, float]]:
     """Also the positions of the reports among them, each with the latest time that it may have."""
     keys, values, stamps_ms, reported = [], list[bytes](), [], []
-    # In one pass, as a chunk's records do not fit the processor's cache.
+    # In one pass, as a chunk's records do not fit the processor's cache. A call of `arrival_s` for each
+    # would cost a tenth of its decoding.
     for record in records:
         if record.headers and REPORT_HEADER in record.headers:
             reported.append(len(values))

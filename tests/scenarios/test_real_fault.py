@@ -10,7 +10,7 @@ from tests.support.needs import real_data
 @pytest.mark.parametrize("until", ["2016-05-15", "2016-07-01"])
 def test_it_is_one_ticket_from_before_21_august_until_the_repair(tmp_path, until):
     scada, config = real_data("edp/T06-2016.csv.gz"), tmp_path / "edp.toml"
-    config.write_text('[components.generator]\ntarget = "generator_temp"\n[training.ann]\nmax_epochs = 8\n')
+    config.write_text('[components.generator]\ntarget = "generator_temp"\n')
     bearingwatch.train(scada, tmp_path / "models", until=until, config=config)
     alarms = bearingwatch.replay(scada, tmp_path / "models", since=until, config=config)
     events = [alarm for alarm in alarms if alarm.data.kind == "bearing" and alarm.data.severity != "watch"]
