@@ -10,8 +10,9 @@ from faust.transport.drivers import aiokafka as driver
 
 from bearingwatch.stream.service import faust_driver
 
+ADDED = {"_or_fail", "_watch", "_ask", "current_assignment", "move", "report"}
 OVERRIDING = [
-    (faust_driver._ChunkingThread, driver.AIOKafkaConsumerThread, {"current_assignment", "move", "report"}),
+    (faust_driver._ChunkingThread, driver.AIOKafkaConsumerThread, ADDED),
     (faust_driver._ChunkingConsumer, driver.Consumer, set()),
     (faust_driver._App, faust.App, set()),
 ]
@@ -21,6 +22,7 @@ OVERRIDING = [
 def test_every_override_still_overrides_something_with_as_many_parameters(ours, theirs, added):
     methods = {name: value for name, value in vars(ours).items() if inspect.isfunction(value)}
     assert methods.keys() - added
+    assert not [name for name in added if hasattr(theirs, name)], "an addition must hide nothing"
     for name in methods.keys() - added:
         original = inspect.signature(getattr(theirs, name))
         assert len(inspect.signature(methods[name]).parameters) == len(original.parameters), name

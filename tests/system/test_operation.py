@@ -49,10 +49,11 @@ def test_bundles_are_picked_up_without_a_restart_and_a_broken_one_is_refused(new
         return rig.tables().turbines[name].progress.components["main_bearing"].model_version
 
     old = bundle.load(paths[0])
+    assert version_after(0, 1) == old.version, "its first sample puts the model in use"
     paths[0].write_bytes(paths[0].read_bytes()[:-9])
     eventually(lambda: worker.metric("refused_bundles") == 1)
     assert "bundle refused" in worker.log
-    assert version_after(0, 8) == old.version
+    assert version_after(1, 8) == old.version
     eventually(lambda: worker.metric("alarm_severity", turbine="T01", kind="bearing") == 2)
 
     new = bundle.load(bundle.save(msgspec.structs.replace(old, training_days=1), models))

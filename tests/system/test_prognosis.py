@@ -73,5 +73,5 @@ def test_a_login_with_no_right_to_the_forecasts_topic_still_gets_its_alarms(new_
     rig.send(rig.messages(worn))
     assert replayed.updates
     eventually(lambda: [event["id"] for event in rig.alarms()] == [alarm.id for alarm in replayed.alarms], 40)
-    assert f"may not create or see {rig.config.topic('forecasts')}" in worker.log
+    assert f"may not create or write {rig.config.topic('forecasts')}" in worker.log
     assert worker.metric("interruptions_total") == 0
