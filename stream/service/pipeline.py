@@ -32,8 +32,9 @@ log = logging.getLogger(__name__)
 
 
 Stage = TurbineTable | FarmTable | ReportTable
-# A chunk of days that takes longer is finished in the background.
-_PATIENCE_S = 0.5
+# A chunk of days that takes longer is finished in the background. Farms are judged one at a time, so
+# while one chunk is there, the others do not wait at all.
+_PATIENCE_S = 0.2
 
 
 @dataclass(slots=True)
@@ -112,8 +113,9 @@ class Pipeline:
             return
         if task:
             self._background.pop(tp).result()
+        patience_s = _PATIENCE_S * all(each.done() for each in self._background.values())
         task = asyncio.create_task(self._handle(chunk))
-        if (await asyncio.wait([task], timeout=_PATIENCE_S if chunk.records else None))[0]:
+        if (await asyncio.wait([task], timeout=patience_s if chunk.records else None))[0]:
             task.result()
         else:
             self._background[tp] = task
