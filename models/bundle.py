@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -43,19 +44,29 @@ class Bundle(msgspec.Struct, frozen=True, eq=False):
         return _card(self, self.version, hot_k)
 
     def for_scoring(self) -> "Bundle":
-        """Without what only training reads, which is a sixth of its memory."""
-        replace = msgspec.structs.replace
-        detectors = tuple(
-            replace(each, lineage=replace(each.lineage, own=None)) if isinstance(each, Thermal) else each
-            for each in self.detectors
-        )
-        return replace(self, detectors=detectors)
+        """The same bundle in less memory, for a worker that holds thousands."""
+        return msgspec.structs.replace(self, detectors=tuple(map(_lean, self.detectors)))
 
     def sealed(self) -> "Bundle":
         """The same bundle, with its version set from its content."""
         return msgspec.structs.replace(
             self, version=tensorfile.version_of(msgspec.structs.replace(self, version=""))
         )
+
+
+def _lean(detector: Any) -> Any:
+    """Without what only training reads, and with one copy of the names that all bundles have."""
+    replace, signals = msgspec.structs.replace, _shared(detector.signals)
+    if not isinstance(detector, Thermal):
+        return replace(detector, signals=signals)
+    views = replace(detector.views, sources=_shared(detector.views.sources))
+    lineage = replace(detector.lineage, own=None)
+    return replace(detector, signals=signals, movers=_shared(detector.movers), views=views, lineage=lineage)
+
+
+@lru_cache(maxsize=1024)
+def _shared(names: tuple[str, ...]) -> tuple[str, ...]:
+    return names
 
 
 class Card(NamedTuple):

@@ -42,7 +42,8 @@ def read(path: Path, kinds: Mapping[int, type[_T]], noun: str) -> tuple[_T, str]
     """The content and its version. `kinds` are by format, and `noun` is what errors call the file."""
     with _opened(path, noun) as file:
         header = file.metadata() or {}
-        tensors = {name: file.get_tensor(name) for name in file.keys()}  # noqa: SIM118 (not a dict)
+        # What it hands out is a view of a view of a buffer, and takes 300 bytes more than a copy.
+        tensors = {name: file.get_tensor(name).copy() for name in file.keys()}  # noqa: SIM118 (not a dict)
     kind = _kind(path, header, kinds, noun)
     if _digest(header["manifest"], tensors) != header["version"]:
         raise InputError(f"{path}: the {noun} is damaged (its content does not match its version)")

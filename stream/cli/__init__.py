@@ -9,6 +9,7 @@ import typer
 from bearingwatch.models.errors import InputError
 
 from . import (
+    allocator,
     backtesting,
     dead_letters,
     doctor,
@@ -74,6 +75,7 @@ def _common(
 def main() -> None:
     # Batches are tens of thousands of small objects without cycles: spare the collector the search.
     gc.set_threshold(100_000, 10, 10)
+    allocator.keep_freed_memory()
     try:
         app(prog_name="bearingwatch")
     except InputError as error:
