@@ -26,7 +26,7 @@ class Record(Protocol):
     headers: Sequence[tuple[str, bytes]]
 
 
-class Outgoing(msgspec.Struct, frozen=True, array_like=True):
+class Outgoing(msgspec.Struct, frozen=True, array_like=True, gc=False):
     role: str  # of the topic, as in `[topics]`
     key: bytes | None
     value: bytes | None
