@@ -1,6 +1,6 @@
 """100,000 turbines with eight weeks of state on one worker, each sending one sample, through a Sunday's end.
 
-LIVE_TURBINES changes their number. The full size needs 12 GB of memory.
+LIVE_TURBINES changes their number. The full size needs 16 GB of memory.
 """
 
 import asyncio

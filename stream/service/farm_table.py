@@ -64,6 +64,8 @@ class FarmTable:
             for name, batch in batches.items():
                 for part in stretches(batch) if decoder.catalog.config.prometheus.url else [batch]:
                     changed[name] |= await self._step(decoder.catalog, name, part, changes)
+        for name in [name for name in changed if not self._held.is_whole(name)]:
+            changes.rows |= await self._held.member_rows(name, changed.pop(name), self.stored_offset)
         await asyncio.get_running_loop().run_in_executor(_JUDGING, self._write_down, changed, changes)
         return changes
 
@@ -77,8 +79,12 @@ class FarmTable:
         if name not in self.states:
             self._held.add(name, FarmState())
             self.snapshots[name], self._graces[name] = FarmSnapshot(), Grace(self.states[name], now)
-        state, loop = await self._held.whole(name, self.stored_offset), asyncio.get_running_loop()
-        output = await loop.run_in_executor(_JUDGING, _judge, catalog, name, state, batch, changes)
+        # A farm's day comes in several batches, and only the last of them is worth unpacking its logbooks.
+        if not self._held.is_whole(name) and farm.only_queues(catalog, name, self.states[name], batch):
+            output = farm.step(catalog, name, self.states[name], batch)
+        else:
+            state, loop = await self._held.whole(name, self.stored_offset), asyncio.get_running_loop()
+            output = await loop.run_in_executor(_JUDGING, _judge, catalog, name, state, batch, changes)
         self._graces[name].heard([m.turbine for m in batch if isinstance(m, DaySummary)], now)
         changes.announce(output.alarms)
         changes.messages += (Outgoing.alarm(update, "forecasts") for update in output.updates)

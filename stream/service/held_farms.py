@@ -1,6 +1,6 @@
 """Keeps in memory the logbooks of the farms that were judged last. The others' wait in Redis."""
 
-from collections.abc import Awaitable, Callable, Sequence
+from collections.abc import Awaitable, Callable, Collection, Sequence
 
 from ..engine.farm.state import FarmState
 from . import rows
@@ -21,6 +21,18 @@ class HeldFarms:
 
     def add(self, name: str, state: FarmState) -> None:
         self.states[name] = self._whole[name] = state
+
+    def is_whole(self, name: str) -> bool:
+        return name in self._whole
+
+    async def member_rows(
+        self, name: str, turbines: Collection[str], offset: int | None
+    ) -> dict[bytes, bytes]:
+        """To store these members of a farm that is not whole."""
+        assert self._read
+        keys, members = [rows.row_key(name, turbine) for turbine in turbines], self.states[name].members
+        stored = zip(turbines, keys, await self._read(keys, offset), strict=True)
+        return {key: rows.around_logbooks(key, row, members[turbine]) for turbine, key, row in stored}
 
     async def whole(self, name: str, offset: int | None) -> FarmState:
         state = self.states[name]

@@ -26,6 +26,10 @@ class _Stamp(msgspec.Struct):
     format: int = 1
 
 
+class _PackedLogbooks(_Stamp):
+    logbooks: msgspec.Raw = msgspec.Raw()
+
+
 def row_key(*ids: str) -> bytes:
     return msgspec.json.encode(ids)
 
@@ -68,6 +72,13 @@ def of_whole_farms(rows: Mapping[bytes, bytes]) -> dict[bytes, bytes]:
 
 def member(key: bytes, row: bytes) -> Member:
     return _decode(key, row, Member)
+
+
+def around_logbooks(key: bytes, row: bytes, state: Member) -> bytes:
+    """A row of this member with the logbooks of its stored `row`, which mostly need not be unpacked."""
+    stored = msgspec.msgpack.decode(row, type=_PackedLogbooks)
+    logbooks = member(key, row).logbooks if stored.format == 1 else stored.logbooks
+    return pack(msgspec.structs.replace(state, logbooks=logbooks))
 
 
 def _decode(key: bytes, row: bytes, kind: type[_T]) -> _T:

@@ -102,6 +102,14 @@ def test_redis_state_opens_whole(request, sample):
     )
 
 
+def test_a_member_that_is_stored_without_being_judged_keeps_its_logbooks(troubled):
+    for name, member in rows.farm_states(troubled["days"])["simulated"].members.items():
+        key, bare = rows.row_key("simulated", name), msgspec.structs.replace(member, logbooks={})
+        converted = rows.around_logbooks(key, troubled["days"][key], bare)
+        assert member.logbooks
+        assert converted == rows.around_logbooks(key, converted, bare) == pack(member)
+
+
 def test_an_outbox_entry_opens(redis):
     assert outbox.unpack(redis["outbox"])[0].role == "alarms"
 

@@ -1,6 +1,6 @@
 """The farm stage: collects each day's summaries, and closes the day once the farm has reported it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 from bearingwatch.models.series.timegrid import NEVER
 
@@ -25,6 +25,26 @@ def step(catalog: Catalog, farm: str, state: FarmState, batch: Iterable[FarmInpu
         else:
             run.receive(message)
     return run.judge.output
+
+
+def only_queues(catalog: Catalog, farm: str, state: FarmState, batch: Sequence[FarmInput]) -> bool:
+    """Whether `step` is sure to leave all of these waiting, and so to look into no logbook."""
+    members, reported = state.members, dict[str, int]()
+    for message in batch:
+        if not isinstance(message, DaySummary) or not (member := members.get(message.turbine)):
+            return False
+        is_next = message.day > max(reported.get(message.turbine, member.reported_day), state.closed_day)
+        if not is_next or len(member.waiting) + len(batch) > MAX_WAITING_DAYS:
+            return False
+        reported[message.turbine] = message.day
+    others = _reported(catalog.rosters.get(farm, set()) - reported.keys(), members)
+    return any(day <= state.closed_day for day in others.values())
+
+
+def _reported(roster: set[str], members: Mapping[str, Member]) -> dict[str, int]:
+    """The last day of each turbine that a farm's day waits for."""
+    present = (name for name in roster if name not in members or not members[name].is_retired)
+    return {name: members[name].reported_day if name in members else NEVER for name in present}
 
 
 class _Run:
@@ -78,8 +98,7 @@ class _Run:
     def close_through(self, day: int) -> None:
         """Close the days up to `day`, and any later ones that every turbine has reported or passed."""
         members = self.state.members
-        present = (name for name in self.roster if name not in members or not members[name].is_retired)
-        reported = {name: members[name].reported_day if name in members else NEVER for name in present}
+        reported = _reported(self.roster, members)
         day = max(day, self.state.closed_day, min(reported.values(), default=NEVER))
         self.awaited = {name for name, last_day in reported.items() if last_day <= day}
         if day == self.state.closed_day:

@@ -1,10 +1,14 @@
 import asyncio
+import itertools
+import random
 from types import SimpleNamespace
 
 import msgspec
 import pytest
 
 from bearingwatch.stream.engine.alarms import outlook
+from bearingwatch.stream.engine.farm import stage as farm_stage
+from bearingwatch.stream.engine.records import GraceOver
 from bearingwatch.stream.scada.messages.decoder import SampleDecoder
 from bearingwatch.stream.service import farm_table, held_farms, rows
 from bearingwatch.stream.service.farm_table import FarmTable
@@ -70,28 +74,51 @@ def test_a_long_chunk_is_taken_in_parts_with_the_same_result(farm, monkeypatch):
     assert comparable(FarmTable(0, stored).states["simulated"]) == comparable(truth.farms["simulated"])
 
 
-def test_farms_whose_logbooks_wait_in_redis_come_to_the_same_end(farm, monkeypatch):
-    truth, stored, reads = farm.replay(farm.eventful(20)), {}, []
-    days = sorted(truth.days, key=lambda summary: summary.day)
-    twins = [msgspec.structs.replace(summary, farm=name) for summary in days for name in ("simulated", "b")]
+def in_turns(farm, messages, sizes, from_redis):
+    """Two farms get these by turns, with a restart on the way. It also counts the rows that were read."""
+    stored, reads, alarms, decoder = {}, [], [], SampleDecoder(farm.catalog())
 
     async def read(keys, _):
-        reads.append(keys)
+        reads.extend(keys)
         return [stored[key] for key in keys]
 
-    def run(reader):
-        stored.clear()
-        table, decoder, alarms = FarmTable(0, {}, reader), SampleDecoder(farm.catalog()), []
-        for at, record in enumerate(as_records(twins)):
-            changes = asyncio.run(table.process([record], decoder))
-            stored.update(changes.rows)
-            alarms += changes.alarms
-            table = FarmTable(0, stored, reader) if at == 77 else table
-        return alarms, table.snapshots, {n: comparable(s) for n, s in FarmTable(0, stored).states.items()}
+    twins = [
+        msgspec.structs.replace(message, farm=name) for message in messages for name in ("simulated", "b")
+    ]
+    records, reader = as_records(twins), read if from_redis else None
+    table = FarmTable(0, {}, reader)
+    for at, size in enumerate(itertools.cycle(sizes)):
+        changes = asyncio.run(table.process(records[:size], decoder))
+        stored.update(changes.rows)
+        alarms += changes.alarms
+        table = FarmTable(0, stored, reader) if at == 17 else table
+        if not (records := records[len(records[:size]) - changes.left :]):
+            break
+    states = {name: comparable(state) for name, state in FarmTable(0, stored).states.items()}
+    return (alarms, table.snapshots, states), len(reads)
 
+
+def test_a_farms_logbooks_are_read_from_redis_only_as_its_day_closes(farm, monkeypatch):
+    days = sorted(farm.replay(farm.eventful(20)).days, key=lambda summary: summary.day)
+    unpacked, member = [], rows.member
     monkeypatch.setattr(held_farms, "MOST_TURBINES", 0)
-    assert run(read) == run(None)
-    assert len(reads) > len(days) and run(None)[0]
+    monkeypatch.setattr(rows, "member", lambda key, row: unpacked.append(key) or member(key, row))
+    end, reads = in_turns(farm, days, [1], from_redis=True)
+    # Beside those of each day: while its turbines are new, at the restart, and to compare the ends.
+    assert len(days) <= sum(b"simulated" in key for key in unpacked) <= len(days) + 5 * len(farm.ids) < reads
+    assert end == in_turns(farm, days, [1], from_redis=False)[0]
+    assert end[0]
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_farms_whose_logbooks_wait_in_redis_come_to_the_same_end(farm, monkeypatch, seed):
+    rng, days = random.Random(seed), farm.replay(farm.eventful(20)).days
+    graces = [GraceOver("", summary.day) for summary in rng.sample(days, 3)]
+    messages = sorted([*days, *rng.sample(days, 8), *graces], key=lambda each: each.day + seed * rng.random())
+    sizes = [rng.randint(1, 6) for _ in range(20)]
+    monkeypatch.setattr(held_farms, "MOST_TURBINES", 0)
+    monkeypatch.setattr(farm_stage, "MAX_WAITING_DAYS", 3 + seed)
+    assert in_turns(farm, messages, sizes, True)[0] == in_turns(farm, messages, sizes, False)[0]
 
 
 def test_a_reader_passes_over_a_farm_that_appeared_between_two_pages(farm):
