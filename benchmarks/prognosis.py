@@ -20,6 +20,7 @@ from bearingwatch.models.prognosis.limit import Experience
 from bearingwatch.models.prognosis.settings import PrognosisSettings
 from bearingwatch.models.prognosis.training import train
 from bearingwatch.models.simulation import SimulatedFarm
+from bearingwatch.stream.config import Config
 from bearingwatch.stream.engine.catalog import Catalog
 from bearingwatch.stream.offline import failure_history
 from bearingwatch.stream.offline.work_log import WorkLog
@@ -34,21 +35,22 @@ TEST_SEEDS, HISTORY_SEEDS, FAILURES = range(5000, 5008), range(6000, 6003), (3, 
 MIDDLE_K, SHIPPED_K = 13.0, PrognosisSettings().limit_k
 
 
-def gather(farm: SimulatedFarm, scratch: Path, limits_k: tuple[float, ...]) -> Iterator[list[Case]]:
+def gather(
+    farm: SimulatedFarm, scratch: Path, limits_k: tuple[float, ...], config: Config
+) -> Iterator[list[Case]]:
     """Its failures, once for each limit. The log does not know when the wear began, as no real one does."""
     whole = dict(farm.readings())
     past = as_scada({name: between(each, 0, farm.healthy_until_s) for name, each in whole.items()})
     later = as_scada({name: between(each, farm.healthy_until_s, farm.end_s) for name, each in whole.items()})
     bundles = [
-        models[0].bundle
-        for models in trained([past], Path(mkdtemp(dir=scratch)), POLICY_ONLY).models.values()
+        models[0].bundle for models in trained([past], Path(mkdtemp(dir=scratch)), config).models.values()
     ]
     orders = [
         WorkOrder(*each.turbine, each.replaced_s, "main_bearing", "failure", None, "", True)
         for each in farm.failures
     ]
     for limit_k in limits_k:
-        catalog = Catalog(bundles, replace(POLICY_ONLY, prognosis=PrognosisSettings(limit_k=limit_k)))
+        catalog = Catalog(bundles, replace(config, prognosis=PrognosisSettings(limit_k=limit_k)))
         found = failure_history.gather(
             later, catalog, WorkLog(sorted(orders, key=lambda o: o.time_s)), lambda _: None
         )
@@ -72,7 +74,7 @@ def run(scratch: Path) -> Iterator[Row]:
     tests: dict[float, list[Case]] = {MIDDLE_K: [], SHIPPED_K: []}
     for seed in TEST_SEEDS:
         for limit_k, cases in zip(
-            tests, gather(SimulatedFarm(16, 3, 8, seed, fast=1), scratch, tuple(tests)), strict=True
+            tests, gather(SimulatedFarm(16, 3, 8, seed, fast=1), scratch, tuple(tests), Config()), strict=True
         ):
             tests[limit_k] += [
                 dataclasses.replace(c, turbine=c.turbine._replace(farm=str(seed))) for c in cases
@@ -98,7 +100,8 @@ def run(scratch: Path) -> Iterator[Row]:
         return scoring.score(tests[limit_k], forecasts(model, tests[limit_k]), naive[limit_k])
 
     histories = [
-        next(gather(SimulatedFarm(48, 3, 32, seed, fast=4), scratch, (SHIPPED_K,))) for seed in HISTORY_SEEDS
+        next(gather(SimulatedFarm(48, 3, 32, seed, fast=4), scratch, (SHIPPED_K,), POLICY_ONLY))
+        for seed in HISTORY_SEEDS
     ]
     for count in FAILURES:
         began = time.process_time()
