@@ -79,11 +79,12 @@ class FarmTable:
         if name not in self.states:
             self._held.add(name, FarmState())
             self.snapshots[name], self._graces[name] = FarmSnapshot(), Grace(self.states[name], now)
+        state, loop = self.states[name], asyncio.get_running_loop()
         # A farm's day comes in several batches, and only the last of them is worth unpacking its logbooks.
-        if not self._held.is_whole(name) and farm.only_queues(catalog, name, self.states[name], batch):
-            output = farm.step(catalog, name, self.states[name], batch)
+        if not self._held.is_whole(name) and farm.only_queues(catalog, name, state, batch):
+            output = await loop.run_in_executor(_JUDGING, farm.step, catalog, name, state, batch)
         else:
-            state, loop = await self._held.whole(name, self.stored_offset), asyncio.get_running_loop()
+            await self._held.make_whole(name, self.stored_offset)
             output = await loop.run_in_executor(_JUDGING, _judge, catalog, name, state, batch, changes)
         self._graces[name].heard([m.turbine for m in batch if isinstance(m, DaySummary)], now)
         changes.announce(output.alarms)

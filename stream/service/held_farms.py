@@ -15,7 +15,7 @@ class HeldFarms:
     """Without a way to read rows, it holds everything."""
 
     def __init__(self, read: ReadRows | None) -> None:
-        self.states: dict[str, FarmState] = {}  # only those from `whole` are sure to have their logbooks
+        self.states: dict[str, FarmState] = {}  # only those that are whole have their logbooks
         self._read = read
         self._whole: dict[str, FarmState] = {}  # the one that was used last comes last
 
@@ -34,7 +34,7 @@ class HeldFarms:
         stored = zip(turbines, keys, await self._read(keys, offset), strict=True)
         return {key: rows.around_logbooks(key, row, members[turbine]) for turbine, key, row in stored}
 
-    async def whole(self, name: str, offset: int | None) -> FarmState:
+    async def make_whole(self, name: str, offset: int | None) -> None:
         state = self.states[name]
         if self._whole.pop(name, None) is None and self._read and state.members:
             keys = [rows.row_key(name, turbine) for turbine in state.members]
@@ -42,7 +42,6 @@ class HeldFarms:
             for member, key, row in zip(state.members.values(), keys, stored, strict=True):
                 member.logbooks = rows.member(key, row).logbooks
         self._whole[name] = state
-        return state
 
     def let_go(self) -> None:
         """Only while Redis has all that has changed."""

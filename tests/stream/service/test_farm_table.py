@@ -1,6 +1,7 @@
 import asyncio
 import itertools
 import random
+import threading
 from types import SimpleNamespace
 
 import msgspec
@@ -119,6 +120,16 @@ def test_farms_whose_logbooks_wait_in_redis_come_to_the_same_end(farm, monkeypat
     monkeypatch.setattr(held_farms, "MOST_TURBINES", 0)
     monkeypatch.setattr(farm_stage, "MAX_WAITING_DAYS", 3 + seed)
     assert in_turns(farm, messages, sizes, True)[0] == in_turns(farm, messages, sizes, False)[0]
+
+
+def test_no_step_of_a_farm_holds_up_the_event_loop(farm, monkeypatch):
+    threads, step = set(), farm_stage.step
+    days = sorted(farm.replay(farm.days(3)).days, key=lambda summary: summary.day)
+    monkeypatch.setattr(held_farms, "MOST_TURBINES", 0)
+    monkeypatch.setattr(farm_stage, "step", lambda *given: threads.add(threading.get_ident()) or step(*given))
+    in_turns(farm, days, [1], from_redis=True)
+    assert threads
+    assert threading.get_ident() not in threads
 
 
 def test_a_reader_passes_over_a_farm_that_appeared_between_two_pages(farm):
