@@ -14,20 +14,23 @@ from ..engine.packing import pack, unpack
 from ..engine.turbine.state import TurbineState
 from . import format1
 
+
+class _PackedLogbooks(msgspec.Struct):
+    logbooks: msgspec.Raw
+
+
 _T = TypeVar("_T")
-_FROM_FORMAT_1: dict[type, Callable[[format1.Plain], format1.Plain]] = {
+_FROM_FORMAT_1: dict[type, Callable[[format1.Plain], object]] = {
     TurbineState: format1.turbine,
     FarmState: format1.farm,
     Member: format1.member,
+    # By way of a whole member, which adds the fields that format 1 lacked.
+    _PackedLogbooks: lambda plain: unpack(pack(format1.member(plain)), Member),
 }
 
 
 class _Stamp(msgspec.Struct):
     format: int = 1
-
-
-class _PackedLogbooks(_Stamp):
-    logbooks: msgspec.Raw = msgspec.Raw()
 
 
 def row_key(*ids: str) -> bytes:
@@ -76,9 +79,7 @@ def member(key: bytes, row: bytes) -> Member:
 
 def around_logbooks(key: bytes, row: bytes, state: Member) -> bytes:
     """A row of this member with the logbooks of its stored `row`, which mostly need not be unpacked."""
-    stored = msgspec.msgpack.decode(row, type=_PackedLogbooks)
-    logbooks = member(key, row).logbooks if stored.format == 1 else stored.logbooks
-    return pack(msgspec.structs.replace(state, logbooks=logbooks))
+    return pack(msgspec.structs.replace(state, logbooks=_decode(key, row, _PackedLogbooks).logbooks))
 
 
 def _decode(key: bytes, row: bytes, kind: type[_T]) -> _T:

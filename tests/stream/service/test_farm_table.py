@@ -99,7 +99,7 @@ def in_turns(farm, messages, sizes, from_redis):
     return (alarms, table.snapshots, states), len(reads)
 
 
-def test_a_farms_logbooks_are_read_from_redis_only_as_its_day_closes(farm, monkeypatch):
+def test_a_farms_logbooks_are_unpacked_only_as_its_day_closes(farm, monkeypatch):
     days = sorted(farm.replay(farm.eventful(20)).days, key=lambda summary: summary.day)
     unpacked, member = [], rows.member
     monkeypatch.setattr(held_farms, "MOST_TURBINES", 0)
