@@ -56,12 +56,14 @@ class Bundle(msgspec.Struct, frozen=True, eq=False):
 
 def _lean(detector: Any) -> Any:
     """Without what only training reads, and with one copy of the names that all bundles have."""
-    replace, signals = msgspec.structs.replace, _shared(detector.signals)
-    if not isinstance(detector, Thermal):
-        return replace(detector, signals=signals)
-    views = replace(detector.views, sources=_shared(detector.views.sources))
-    lineage = replace(detector.lineage, own=None)
-    return replace(detector, signals=signals, movers=_shared(detector.movers), views=views, lineage=lineage)
+    replace = msgspec.structs.replace
+    if isinstance(detector, Thermal):
+        views = replace(detector.views, sources=_shared(detector.views.sources))
+        lineage = replace(detector.lineage, own=None)
+        detector = replace(detector, movers=_shared(detector.movers), views=views, lineage=lineage)
+    # A detector may also work out its signals, and then stores none.
+    is_stored = "signals" in detector.__struct_fields__
+    return replace(detector, signals=_shared(detector.signals)) if is_stored else detector
 
 
 @lru_cache(maxsize=1024)
